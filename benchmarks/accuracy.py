@@ -15,11 +15,11 @@ import numpy as np
 
 import restbeat
 from benchmarks.peers import heartpy_intervals, neurokit_intervals
-from restbeat.analysis import measure
-from restbeat.evaluation import compare, evaluate, interval_errors
-from restbeat.files.beats import read_beats
+from restbeat.files.reference_beats import read_beats
 from restbeat.monitor.hrv import measured
-from restbeat.signals.series import Track
+from restbeat.offline.analyze import measure
+from restbeat.offline.evaluate import compare, evaluate, interval_errors
+from restbeat.signals.series import BeatSeries
 from restbeat.simulator.sleeper import simulate
 
 WITH_BEATS = ("bed_ecg", "bed_hard", "pcg", "chair_still", "chair_lean", "ppg", "ppg_irregular")
@@ -35,17 +35,20 @@ def ours(recording, detector):
 def peer(recording, intervals):
     """A library on each minute, with restbeat's margins and its rule that a rate needs 30 % of the minute."""
     name = next(name for name in ("pcg", "bcg", "ppg") if name in recording.channels)
-    channel, parts, rates = recording.channels[name], [], {}
+    channel = recording.channels[name]
+    parts = []
+    rates = {}
     for start_s in range(0, int(recording.duration_s), 60):
-        first_s, span_s = max(0, start_s - 10), min(60, recording.duration_s - start_s)
+        first_s = max(0, start_s - 10)
+        span_s = min(60, recording.duration_s - start_s)
         samples = channel.read(
             round(first_s * channel.rate_hz), min(channel.length, round((start_s + 65) * channel.rate_hz))
         )
         time_s, interval_ms = intervals(samples, round(channel.rate_hz), name)
-        parts.append(part := Track(time_s + first_s, interval_ms, time_s).between(start_s, start_s + 60))
+        parts.append(part := BeatSeries(time_s + first_s, interval_ms, time_s).between(start_s, start_s + 60))
         if span_s >= 20:
             rates[start_s] = 60_000 / np.nanmean(part.interval_ms) if part.measured_s > 0.3 * span_s else None
-    return Track(np.concatenate([p.time_s for p in parts]), np.concatenate([p.interval_ms for p in parts])), rates
+    return BeatSeries(np.concatenate([p.time_s for p in parts]), np.concatenate([p.interval_ms for p in parts])), rates
 
 
 METHODS = {
@@ -66,11 +69,12 @@ def true_rates(path):
 
 
 def interval_cell(results):
-    counts, accuracies = [], []
-    for path, (track, _) in results.items():
+    counts = []
+    accuracies = []
+    for path, (series, _) in results.items():
         beats_s = read_beats(path.with_suffix(".beats.csv"))
         counts.append(len(beats_s) - 1)
-        accuracies.append(compare(track, beats_s))
+        accuracies.append(compare(series, beats_s))
     error, coverage = np.nan_to_num(np.array(accuracies, dtype=float)).T
     return f"{np.average(error, weights=coverage * counts + 1e-9):.2f} % / {np.average(coverage, weights=counts):.0f} %"
 
@@ -99,12 +103,14 @@ def breathing(folder):
 
 def by_quality(results):
     """The default's intervals of all sets, by the poorer of their two beats' qualities."""
-    qualities, errors = [], []
+    qualities = []
+    errors = []
     for name in WITH_BEATS:
-        for path, (track, _) in results[name][0].items():
-            qualities.append(np.minimum(track.quality, np.roll(track.quality, 1)))
-            errors.append(interval_errors(track, read_beats(path.with_suffix(".beats.csv")))[1])
-    quality, error = np.concatenate(qualities), np.concatenate(errors)
+        for path, (series, _) in results[name][0].items():
+            qualities.append(np.minimum(series.quality, np.roll(series.quality, 1)))
+            errors.append(interval_errors(series, read_beats(path.with_suffix(".beats.csv")))[1])
+    quality = np.concatenate(qualities)
+    error = np.concatenate(errors)
     print("\n| quality | intervals | median error | mean error |\n|---|---|---|---|")
     for low, high in pairwise((0, 0.4, 0.6, 0.8, 0.9, 1.01)):
         inside = error[(quality >= low) & (quality < high) & np.isfinite(error)]

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from restbeat.analysis import measure
 from restbeat.files import read_recording
-from tests.support.films import encode, face, fingertip, flickering, frame_times
+from restbeat.offline.analyze import measure
+from tests.support.videos import encode, face, fingertip, flickering, frame_times
 
 UNEVEN, EVEN = frame_times(30), np.arange(900) / 30
 QUALITIES = {"CRF 17": {}, "CRF 23": {"crf": "23", "preset": "veryfast"}, "CRF 28": {"crf": "28", "preset": "veryfast"}}

@@ -16,24 +16,25 @@ import mne
 import numpy as np
 import pyedflib
 
-from restbeat.analysis import measure
 from restbeat.files import read_recording
-from restbeat.owner.export import export
-from restbeat.owner.opening import ALL_TIME
-from restbeat.owner.reprocess import reprocess
+from restbeat.offline.analyze import measure
+from restbeat.operations.export import export
+from restbeat.operations.reprocess import reprocess
+from restbeat.operations.selection import ALL_TIME
 from tests.support.nodes import first_seconds
-from tests.support.ward import EVENING_S, Rig
+from tests.support.sessions import EVENING_S, Rig
 
 FIGURES = ("hr_bpm", "rmssd_ms", "sdnn_ms", "breaths_per_min")
 
 
 def round_trip(recording, fitted, folder):
     """For each whole minute: as stored, as analysed from the export, and as reprocessed."""
-    rig, out = Rig(folder, true_s=EVENING_S + 0.3, synchronised=True), folder / "out.edf"
+    rig = Rig(folder, true_s=EVENING_S + 0.3, synchronised=True)
+    out = folder / "out.edf"
     if fitted:
         rig.power_on(recording, fast=300e-6)
         rig.run(int(recording.duration_s))
-        rig.bed.recorder.pause()
+        rig.session.ingest.pause()
     else:
         rig.replay(recording)
     stored = list(rig.store.minutes("bed"))
@@ -63,7 +64,8 @@ def main(paths):
     for name in FIGURES:
         values = np.array([[getattr(m, name) for m in each[:2]] for each in results[True]], dtype=float)
         errors = np.abs(np.diff(values))
-        errors, one_sided = errors[np.isfinite(errors)], np.sum(np.isnan(values).sum(axis=1) == 1)
+        errors = errors[np.isfinite(errors)]
+        one_sided = np.sum(np.isnan(values).sum(axis=1) == 1)
         print(
             f"  {name}: {len(errors)} minutes, median difference {np.median(errors):.1f}, "
             f"95 % within {np.percentile(errors, 95):.1f}, largest {errors.max():.1f}; {one_sided} known just once"

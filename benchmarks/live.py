@@ -40,7 +40,8 @@ def live(beds, minutes=5, embedded=False):
     samples = {name: channel.samples for name, channel in night.channels.items()}
     names = [f"bed{number}" for number in range(beds)]
     with tempfile.TemporaryDirectory(dir="/var/tmp") as name, ExitStack() as stack:
-        folder, port = Path(name), free_port()
+        folder = Path(name)
+        port = free_port()
         url = f"mqtt://127.0.0.1:{port}" if embedded else stack.enter_context(Mosquitto(folder)).url
         listen = f'listen = "127.0.0.1:{port}"' if embedded else ""
         config = write_config(folder, None if embedded else url, dict.fromkeys(names, ""), mqtt=listen)

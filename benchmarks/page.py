@@ -14,11 +14,11 @@ from statistics import median
 import numpy as np
 import psutil
 
-from restbeat.analysis import measure
 from restbeat.config import load_config
 from restbeat.monitor import Minute
-from restbeat.owner.nights import close_due
-from restbeat.owner.opening import calendar_of
+from restbeat.offline.analyze import measure
+from restbeat.operations.nights import close_due
+from restbeat.operations.selection import calendar_of
 from restbeat.pressure import calibrate
 from restbeat.simulator.sleeper import simulate
 from restbeat.store import Store
@@ -43,7 +43,8 @@ DRAWN = """async ([view, shown]) => {
 def one_day():
     """A simulated night of eight hours with beats and pressure, the empty hours around it, and its cuff readings."""
     sleeper = simulate(NIGHT_S, turn_every_s=2400, rates_hz={"bcg": 125, "ppg": 125})
-    night, readings = list(measure(sleeper.recording, features=True)), sleeper.cuff_readings(1800)
+    night = list(measure(sleeper.recording, features=True))
+    readings = sleeper.cuff_readings(1800)
     model = calibrate({minute.time_s: minute.features for minute in night}, readings).model
     night = [replace(m, **{"note": None} | model.estimate(m.features, m.time_s)) if m.hr_bpm else m for m in night]
     noon_s = night[0].time_s - 10 * 3600
@@ -78,7 +79,8 @@ def load_times(browser, days, day):
         config = write_config(Path(folder), web=f'listen = "127.0.0.1:{(port := free_port())}"')
         fill(load_config(config), days, *day)
         with DaemonProcess(config) as running, closing(browser.new_page()) as page:
-            daemon, figures = psutil.Process(running.process.pid), {}
+            daemon = psutil.Process(running.process.pid)
+            figures = {}
             page.goto(f"http://127.0.0.1:{port}/")
             page.wait_for_selector("nav a")
             meter = page.context.new_cdp_session(page)

@@ -38,7 +38,8 @@ def heartpy_intervals(samples, rate_hz, channel):
         )
     except (heartpy.exceptions.BadSignalWarning, ValueError, IndexError, TypeError, ZeroDivisionError):
         return np.empty(0), np.empty(0)
-    time_s, good = np.array(found["peaklist"]) / rate_hz, np.array(found["binary_peaklist"], bool)
+    time_s = np.array(found["peaklist"]) / rate_hz
+    good = np.array(found["binary_peaklist"], bool)
     return time_s[1:], np.where(good[1:] & good[:-1], 1000 * np.diff(time_s), np.nan)
 
 

@@ -61,7 +61,8 @@ def files(folder):
         f"bare Python {cost(sys.executable, '-c', '').seconds:.2f} s",
     )
     eight = night(folder / "eight.edf", 8)
-    ours, floor = cost(*with_model, eight), cost(*PEERS, "floor", eight)
+    ours = cost(*with_model, eight)
+    floor = cost(*PEERS, "floor", eight)
     show(
         "8 h of bcg and ppg, with pressure",
         f"{ours.seconds:.2f} s",

@@ -14,12 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restbeat.analysis import measure
+from restbeat.cuff import CuffReading
 from restbeat.files import read_cuff, read_recording
+from restbeat.offline.analyze import measure
 from restbeat.pressure.auto import Population, Prior
 from restbeat.pressure.methods import PULSE
 from restbeat.pressure.samples import Features, Sample, pair_readings, tabulate
-from restbeat.reading import CuffReading
 
 SHIPPED = Path(__file__).resolve().parents[1] / "host/restbeat/pressure/population.json"
 SOURCE = "VitalDB (Lee et al., Scientific Data 9:279, 2022); see docs/blood-pressure.md for its terms"
@@ -59,7 +59,8 @@ def fit_population(people: list[Person]) -> Population:
         table = np.hstack([values, pressure])
         weights = np.repeat([1 / max(len(early), 1), 1 / max(len(later), 1)], [len(early), len(later)])  # as do halves
         tables.append(np.cov(table.T, aweights=weights, bias=True))
-    covariance, count = np.mean(tables, axis=0), len(PULSE)
+    covariance = np.mean(tables, axis=0)
+    count = len(PULSE)
     scale = np.sqrt(np.diag(covariance)[:count])
     correlation = covariance[:count, :count] / np.outer(scale, scale)
     slopes = np.linalg.solve(correlation + RIDGE * np.eye(count), covariance[:count, count:] / scale[:, None])

@@ -19,8 +19,8 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from restbeat.analysis import measure
 from restbeat.files import read_recording
+from restbeat.offline.analyze import measure
 from restbeat.recording import Channel
 from restbeat.simulator.links import mqtt_link, pty_link
 from restbeat.simulator.replay import RecordedNode
@@ -39,7 +39,8 @@ class Trial:
     """A broker, a subscriber, a daemon, and a node that is about to send `recording`."""
 
     def __init__(self, stack, folder, recording, serial, real_time, buffer_s, settings):
-        self.data_dir, self._pty = folder / "data", folder / "pty"
+        self.data_dir = folder / "data"
+        self._pty = folder / "pty"
         folder.mkdir(parents=True, exist_ok=True)
         self.broker = stack.enter_context(Mosquitto(folder))
         self.heard = stack.enter_context(subscriber(self.broker.url))
@@ -125,7 +126,8 @@ def gaps_s(folder, recording):
     """The spans, in seconds from the start, in which the stored signals are not the recording's. They must be empty."""
     spans = set()
     for name, stored in RawStore(folder / "data").recording("bed").channels.items():
-        sent, kept = recording.channels[name].samples, stored.samples
+        sent = recording.channels[name].samples
+        kept = stored.samples
         differs = (kept != sent) & ~np.isnan(sent)
         assert np.isnan(kept[differs]).all(), "a stored sample is not the one that was sent"
         edges = np.flatnonzero(np.diff(differs, prepend=False, append=False)) / stored.rate_hz

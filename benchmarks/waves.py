@@ -22,7 +22,8 @@ USUAL_BEAT_MS = 800  # for a segment that holds one upstroke
 
 def errors_ms(folder: Path) -> Floats:
     """Found less marked, a row for each annotator and pulse; infinite where a marked wave was not found."""
-    segments, errors = np.load(folder / "ppg.npz"), []
+    segments = np.load(folder / "ppg.npz")
+    errors = []
     with (folder / "labels.csv").open() as file:
         labels = list(csv.DictReader(file))
     for label in labels:

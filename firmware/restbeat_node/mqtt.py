@@ -62,7 +62,9 @@ class MqttLink(Link):
         self.message_bytes = message_bytes
         self.problem: str | None = None
         self.refused = False
-        self._host, self._port, self._tls = host, port, tls
+        self._host = host
+        self._port = port
+        self._tls = tls
         user = user or (node if password else None)  # MQTT allows no password without a name
         login = (_text(user) + (_text(password) if password else b"")) if user else b""
         flags = 0x02 | (0x80 if user else 0) | (0x40 if password else 0)  # a clean session
@@ -129,7 +131,8 @@ class MqttLink(Link):
             if self._silent_ms > (HANDSHAKE_MS if self._tls and not self._subscribed else SILENCE_MS):
                 raise OSError("the broker does not answer")
             return b""
-        self._silent_ms, self._pinged = 0, False
+        self._silent_ms = 0
+        self._pinged = False
         self._in += data[self._skip :]
         self._skip = max(self._skip - len(data), 0)
         received = b""
@@ -151,7 +154,8 @@ class MqttLink(Link):
                     self._in = data[stop:]
                     return data[0] or PINGREQ, data[at + 1 : stop]
                 if size > MAX_PACKET_BYTES:
-                    self._in, self._skip = b"", stop - len(data)
+                    self._in = b""
+                    self._skip = stop - len(data)
                 return 0, b""
         if len(data) >= 5:
             raise OSError("what answers is not an MQTT broker")
@@ -171,5 +175,6 @@ class MqttLink(Link):
             self.refused = body[-1] == 0x80
             if self.refused:
                 raise OSError("the broker does not let this user read the node's down topic")
-            self._subscribed, self.problem = True, None
+            self._subscribed = True
+            self.problem = None
         return b""

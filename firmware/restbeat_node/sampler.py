@@ -57,7 +57,8 @@ class Sampler:
         chips: dict[int, _Chip] = {}
         at = 0
         for channel, phase in zip(settings["channels"], settings["phases"]):
-            address, count = channel["adc"], channel["rate_hz"]
+            address = channel["adc"]
+            count = channel["rate_hz"]
             if address not in chips:
                 chips[address] = _Chip(make_adc(address), self._tick_hz)
             period = self._tick_hz // count
@@ -148,7 +149,8 @@ class Sampler:
                 self.unfinished = (self.unfinished + 1) & COUNTER_MASK
             elif value == SPOILT:
                 self._fail(chip)
-        slot, index = self._slot, chip.index
+        slot = self._slot
+        index = chip.index
         if value < 0:
             slot[due.bits_at + (index >> 3)] |= 1 << (index & 7)
             self.lost = (self.lost + 1) & COUNTER_MASK

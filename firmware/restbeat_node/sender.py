@@ -96,7 +96,8 @@ class Sender:
             self.ring.acked = max(self.ring.acked, min(numbers[1], self._stop()))
             self._unheard_ms = 0
         elif word == commands.RESEND and len(numbers) == 3 and numbers[0] == self.boot:
-            first, stop = numbers[1], min(numbers[2], self._next)
+            first = numbers[1]
+            stop = min(numbers[2], self._next)
             others = [span for span in self._again if span[0] < first or span[1] > stop]
             self._again = sorted(others + [[first, stop]])[:MAX_RANGES]
 
@@ -145,6 +146,8 @@ class Sender:
     def _position(self, second: int) -> bytes:
         ring = self.ring
         while True:
-            oldest, written, ms = ring.oldest(), ring.written, ring.ms
+            oldest = ring.oldest()
+            written = ring.written
+            ms = ring.ms
             if written == ring.written:  # else the sampler came in between
                 return struct.pack(frames.POSITION, second, oldest, written, ms)

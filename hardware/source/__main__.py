@@ -44,7 +44,8 @@ def _boards() -> Rows:
 def _inputs(kit: str, adc: str) -> Rows:
     yield "channel", "sensor", "circuit", "ADC", "input", "Hz", "Hz on CircuitPython or a Pi"
     for each, slow in zip(inputs(kit, "pico-w", adc), inputs(kit, "pi", adc), strict=True):
-        sensor, circuit = SENSORS[kit, each.channel].replace("\n", " "), CIRCUITS[circuit_of(each.channel)]
+        sensor = SENSORS[kit, each.channel].replace("\n", " ")
+        circuit = CIRCUITS[circuit_of(each.channel)]
         held = max(other.rate_hz for other in inputs(kit, "pi", adc)) <= BOARDS["pi"].max_tick_hz
         yield (
             f"`{each.channel}`",

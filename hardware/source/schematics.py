@@ -93,7 +93,8 @@ class Schematic(Sheet):
         self.net(end, "mid", "right")
 
     def _filter(self, y: float, sections: str) -> None:
-        top, x = y, 1.0
+        top = y
+        x = 1.0
         stages = ("R7", "R8", "C5", "C6"), ("R9", "R10", "C7", "C8")
         for section, (first, second, feedback, shunt) in zip(sections, stages, strict=True):
             self._place(first, (x, y), (x + 3, y))

@@ -48,7 +48,8 @@ class Sheet:
 
     def part(self, element: Any, name: str, text: str, start: Point, end: Point) -> None:
         self.add(element.endpoints(start, end))
-        x, y = (start[0] + end[0]) / 2, (start[1] + end[1]) / 2
+        x = (start[0] + end[0]) / 2
+        y = (start[1] + end[1]) / 2
         if start[0] == end[0]:
             self.text((x + 0.5, y), f"{name}\n{text}", "left")
         else:

@@ -25,20 +25,24 @@ def board_pins(name: str) -> dict[str, str]:
     """What is printed at, or counts to, each of the four pins that a board is wired by."""
     board = BOARDS[name]
     if name.startswith("pico"):
-        power, ground = "VBUS (pin 40)", "GND (pin 38)"
+        power = "VBUS (pin 40)"
+        ground = "GND (pin 38)"
         sda, scl = (f"GP{gpio} (pin {PICO_GPIO_PINS[int(gpio)]})" for gpio in (board.sda, board.scl))
     elif name == "pi":
-        power, ground = "5V (pin 2)", "GND (pin 6)"
+        power = "5V (pin 2)"
+        ground = "GND (pin 6)"
         sda, scl = (f"GPIO{gpio} (pin {PI_GPIO_PINS[int(gpio)]})" for gpio in (board.sda, board.scl))
     else:
-        power, ground = "5V, USB or VIN", "GND"
+        power = "5V, USB or VIN"
+        ground = "GND"
         sda, scl = (f"GPIO{pin}" if isinstance(pin, int) else pin for pin in (board.sda, board.scl))
     return {"5V": power, "GND": ground, "SDA": sda, "SCL": scl}
 
 
 def draw_board(name: str) -> Sheet:
     """Power and I2C, from one board to the ADCs."""
-    sheet, labels = Sheet(), board_pins(name)
+    sheet = Sheet()
+    labels = board_pins(name)
     levels = {"VDD": 0.0, "GND": -3.0, "SDA": -4.0, "SCL": -5.0}
     sheet.box((0, 2), 5.5, 7.8, BOARDS[name].title)
     for signal, label in labels.items():
@@ -56,11 +60,13 @@ def draw_board(name: str) -> Sheet:
 
     stops = {"VDD": [13.5, 14.5], "GND": [5.5, 7, 11.5, 14.5], "SDA": [5.5], "SCL": [5.5]}
     for n, (address, tied_to) in enumerate(ADDR_PIN.items()):
-        left, adc = 17 + 8.5 * n, f"{address:#x}"
+        left = 17 + 8.5 * n
+        adc = f"{address:#x}"
         sheet.box((left, -6.5), 7.5, 2.8, "")
         sheet.text((left + 3.75, -8.3), f"ADC at {adc}" + ("\nin kits that have two" if n else ""))
         for step, pin in enumerate([*levels, "ADDR"]):
-            x, signal = left + 0.8 + 1.45 * step, tied_to if pin == "ADDR" else pin
+            x = left + 0.8 + 1.45 * step
+            signal = tied_to if pin == "ADDR" else pin
             _pin(sheet, adc, pin, (x, -6.5), "top")
             sheet.wire((x, -6.5), (x, levels[signal]), colour=COLOURS[signal])
             sheet.dots((x, levels[signal]), colour=COLOURS[signal])
@@ -76,7 +82,8 @@ def draw_board(name: str) -> Sheet:
 
 def draw_kit(kit: str, fast_adc: str) -> Sheet:
     """Each sensor, through its circuit, to its ADC's input."""
-    sheet, y = Sheet(), 0.0
+    sheet = Sheet()
+    y = 0.0
     sheet.text((0, 3.3), f"The {kit} kit on the {fast_adc.upper()}", "left", 18)
     for address in sorted({each.adc for each in KITS[kit, fast_adc]}):
         used = [each for each in KITS[kit, fast_adc] if each.adc == address]

@@ -7,15 +7,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from restbeat import pressure
-from restbeat.analysis import DEFAULTS, measure
-from restbeat.calibrating import measure_before
+from restbeat.cuff import CuffReading
 from restbeat.errors import InputError
 from restbeat.files import CuffFile, read_cuff, read_recording
 from restbeat.files.models import load_model, save_model
 from restbeat.files.results import COLUMNS, Row, tables
 from restbeat.monitor import Settings
+from restbeat.offline.analyze import DEFAULTS, measure
+from restbeat.offline.calibrate import measure_before
 from restbeat.pressure import Model
-from restbeat.reading import CuffReading
 from restbeat.recording import Channel, Recording
 
 __all__ = [

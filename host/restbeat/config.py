@@ -87,7 +87,7 @@ class Mqtt:
             )
         return password
 
-    def client(self, name: str = "", lasting: bool = False) -> "Client":
+    def client(self, name: str = "", persistent_session: bool = False) -> "Client":
         """A paho client with this login and verified TLS, not yet connected."""
         import socket
         import ssl
@@ -97,7 +97,8 @@ class Mqtt:
         def hurry(client: Client, _: Any, link: Any) -> None:
             link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
-        client, password = Client(CallbackAPIVersion.VERSION2, name, clean_session=not lasting), self.password
+        client = Client(CallbackAPIVersion.VERSION2, name, clean_session=not persistent_session)
+        password = self.password
         client.on_socket_open = hurry
         if self.username or password:
             client.username_pw_set(self.username or "restbeat", password)
@@ -206,7 +207,8 @@ def _config(top: dict[str, Any], path: Path) -> Config:
 
 def _mqtt(table: dict[str, Any], folder: Path) -> Mqtt:
     scheme, _, rest = table.get("url", "").partition("://")
-    embedded, tls = "url" not in table, scheme == "mqtts"
+    embedded = "url" not in table
+    tls = scheme == "mqtts"
     if embedded:
         address = _address(table.get("listen", "127.0.0.1:1883"), 1883, "[mqtt] listen")
     elif "listen" in table:

@@ -33,7 +33,8 @@ class CommandReader:
         self._rest = lines.pop()[-MAX_LINE_BYTES:]
         found = []
         for line in lines:
-            start, stop = line.rfind(b"#"), line.rfind(b" ")
+            start = line.rfind(b"#")
+            stop = line.rfind(b" ")
             text = line[start:stop]
             if 0 <= start < stop and line[stop:].strip() == str(checksum(text)).encode() and max(text) < 0x80:
                 halves = text.decode().split(":", 1) + [""]

@@ -70,7 +70,8 @@ class Receiver:
 
     def replies(self) -> bytes:
         """What to send to the node now; often nothing."""
-        replies, self._replies = self._replies, []
+        replies = self._replies
+        self._replies = []
         return b"".join(replies)
 
     def _begin(self) -> None:

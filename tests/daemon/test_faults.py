@@ -6,10 +6,10 @@ from datetime import UTC
 import pytest
 
 from benchmarks import reliability
-from restbeat.analysis import measure
+from restbeat.offline.analyze import measure
 from restbeat.store import Store
 from tests.support import wait_for
-from tests.support.ward import EVENING_S, sleeper
+from tests.support.sessions import EVENING_S, sleeper
 
 
 @pytest.fixture(scope="module")

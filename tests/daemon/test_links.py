@@ -10,8 +10,8 @@ import pytest
 
 from restbeat.config import load_config
 from restbeat.daemon.inbox import Inbox
+from restbeat.daemon.main_loop import Daemon
 from restbeat.daemon.serial_port import SerialPort
-from restbeat.daemon.service import Daemon
 from restbeat.errors import InputError
 from restbeat.store import Store
 from tests.support import wait_for
@@ -39,8 +39,8 @@ def test_a_board_that_has_stopped_reading_holds_nothing_up(tmp_path):
 
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")
 def test_it_connects_again_after_an_error_has_ended_pahos_thread(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr("restbeat.daemon.service.CONNECT_S", 0)
-    monkeypatch.setattr("restbeat.daemon.mqtt.LONGEST_RETRY_S", 1)
+    monkeypatch.setattr("restbeat.daemon.main_loop.CONNECT_TIMEOUT_S", 0)
+    monkeypatch.setattr("restbeat.daemon.mqtt.MAX_RECONNECT_DELAY_S", 1)
     with socket.create_server(("127.0.0.1", 0)) as server:
         server.settimeout(60)
         address = server.getsockname()
@@ -60,7 +60,7 @@ def test_an_amqtt_that_cannot_start_is_named_with_the_remedy(tmp_path, monkeypat
 
 
 def test_stopping_stores_every_cuff_reading_that_was_confirmed(tmp_path, monkeypatch):
-    monkeypatch.setattr("restbeat.daemon.service.TURN_S", 0)  # as if it were too busy for them
+    monkeypatch.setattr("restbeat.daemon.main_loop.MAX_TURN_S", 0)  # as if it were too busy for them
     with daemon(tmp_path) as running, subscriber(running.mqtt_url) as phone:
         phone.publish("restbeat/bed/cuff", json.dumps({"systolic": 121, "diastolic": 78}))
         wait_for(lambda: running._cuffs["bed"], "the reading")

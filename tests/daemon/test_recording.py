@@ -9,13 +9,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from restbeat.analysis import measure
 from restbeat.errors import InputError
+from restbeat.offline.analyze import measure
 from restbeat.recording import Channel
 from restbeat.store import StoredModel
 from restbeat_wire import frames
 from tests.support.nodes import first_seconds
-from tests.support.ward import EVENING_S, Rig, sleeper
+from tests.support.sessions import EVENING_S, Rig, sleeper
 
 DAY_S = 86_400
 
@@ -82,7 +82,7 @@ def test_a_crash_at_the_very_end(tmp_path, calm, recording, end_heard):
     rig.idle(10)
     if end_heard:  # and only its acknowledgement is lost
         rig.node.sender.ring.end()
-        rig.bed.receiver.replies = lambda: b""
+        rig.session.receiver.replies = lambda: b""
         rig.run(1, sampling=False)
     rig.restart()
     rig.finish()
@@ -94,7 +94,7 @@ def test_a_segment_cut_short_by_a_power_cut(tmp_path, calm, recording, tail):
     rig = Rig(tmp_path)
     rig.load(recording)
     rig.run(100)
-    rig.bed.receiver.replies = lambda: b""  # the write never finished, so it was never acknowledged
+    rig.session.receiver.replies = lambda: b""  # the write never finished, so it was never acknowledged
     [(path, before)] = segments(rig).items()
     rig.run(10)
     assert path.stat().st_size > len(before) + 900
@@ -151,9 +151,9 @@ def test_a_board_loses_only_the_span_that_a_recording_has_taken(tmp_path):
     before = rig.minutes()
     rig.power_on(sleeper(400).recording)
     rig.run(150)
-    assert "already stored" in rig.bed.problems[0]
+    assert "already stored" in rig.session.problems[0]
     rig.run(160)
-    assert not rig.bed.problems and rig.minutes()[-1].hr_bpm
+    assert not rig.session.problems and rig.minutes()[-1].hr_bpm
     assert before[0] in rig.minutes()
     assert np.array_equal(
         np.concatenate([run.block.samples for run in rig.raw.runs("bed") if not run.head.fitted]),
@@ -168,14 +168,14 @@ def test_wide_samples_gaps_and_odd_rates_are_kept_exactly(tmp_path):
     rig, recording = Rig(tmp_path), replace(sleeper(90).recording, channels=channels)
     assert rig.replay(recording) is rig.replay(recording) is None
     assert_stored(rig, recording)
-    assert rig.bed.counters["lost_samples"] == 2 * 3000
+    assert rig.session.counters["lost_samples"] == 2 * 3000
 
 
 def test_only_the_configured_node_is_accepted(tmp_path):
     rig = Rig(tmp_path)
     rig.power_on(sleeper(30).recording, name="chair")
     rig.run(20)
-    assert "'chair'" in rig.node.sender.refusal and not rig.bed.online and not segments(rig)
+    assert "'chair'" in rig.node.sender.refusal and not rig.session.online and not segments(rig)
 
 
 def test_garbage_and_absurd_frames_are_counted_and_survived(tmp_path):
@@ -190,9 +190,9 @@ def test_garbage_and_absurd_frames_are_counted_and_survived(tmp_path):
             position = frames.struct.pack(frames.POSITION, second, second, second, 0)
             kind = noise.choice([frames.DATA, frames.DATA, frames.DATA, frames.STATUS, frames.END])
             data += frames.encode(kind, boot, position + noise.randbytes(frames.part_bytes(rate)))
-        rig.bed.receive(data, rig.true_s - rig.booted_s)
+        rig.session.receive(data, rig.true_s - rig.booted_s)
         rig.idle(5)
-    assert rig.bed.counters["corrupt_frames"] >= 150
+    assert rig.session.counters["corrupt_frames"] >= 150
     rig.published.clear()
     assert rig.replay(sleeper(70, 1.5e9).recording) is None
     assert rig.messages()[-1]["hr_bpm"]
@@ -202,9 +202,9 @@ def test_a_fault_in_the_monitor_costs_a_board_one_minute_and_no_samples(tmp_path
     rig = Rig(tmp_path)
     rig.power_on(sleeper(200, channels=["fsr_bed"]).recording)
     rig.run(30)
-    rig.bed.recorder.measurer.monitor.advance = lambda now_s: 1 / 0
+    rig.session.ingest.runner.monitor.advance = lambda now_s: 1 / 0
     rig.run(160)
-    rig.ward.stop()
+    rig.sessions.stop()
     assert "ZeroDivisionError" in caplog.text and [m.time_s - EVENING_S for m in rig.minutes()] == [60, 120]
     assert sum(head.length for head, _ in rig.raw.records("bed")) == 1900
 
@@ -212,18 +212,18 @@ def test_a_fault_in_the_monitor_costs_a_board_one_minute_and_no_samples(tmp_path
 @pytest.mark.parametrize(
     "part",
     [
-        "restbeat.daemon.measurer.close_due",
+        "restbeat.daemon.monitor_runner.close_due",
         "restbeat.store.minutes.pack_beats",
         "restbeat.store.Store.save_checkpoint",
         "restbeat.store.Store.save_status",
-        "restbeat.daemon.ward.parse_reading",
+        "restbeat.daemon.sessions.parse_reading",
     ],
 )
 def test_a_lasting_fault_beside_the_monitor_stops_no_minute(tmp_path, monkeypatch, caplog, part):
     rig = Rig(tmp_path)
     monkeypatch.setattr(part, lambda *_: 1 / 0)
     rig.power_on(sleeper(140, channels=["fsr_bed"]).recording)
-    rig.ward.take_cuff("bed", b"{}", stale=False)
+    rig.sessions.take_cuff("bed", b"{}", stale=False)
     rig.run(135)
     assert "ZeroDivisionError" in caplog.text and [minute["present"] for minute in rig.messages()] == [True, True]
 
@@ -233,7 +233,7 @@ def test_a_fault_in_a_backlog_loses_none_of_its_samples(tmp_path, monkeypatch, c
     rig.power_on(sleeper(30, channels=["fsr_bed"]).recording)
     monkeypatch.setattr("restbeat.monitor.Monitor.push", lambda *_: monkeypatch.undo() or 1 / 0)
     rig.run(20)
-    rig.ward.stop()
+    rig.sessions.stop()
     assert "ZeroDivisionError" in caplog.text and sum(head.length for head, _ in rig.raw.records("bed")) == 200
 
 
@@ -246,11 +246,11 @@ def test_an_unreadable_stored_model_costs_only_the_pressure(tmp_path, caplog):
 
 def test_a_retained_cuff_reading_stays_removed(tmp_path):
     rig, payload = Rig(tmp_path), b'{"systolic": 123, "diastolic": 78, "time": "2026-01-01T08:00"}'
-    rig.ward.take_cuff("bed", payload, stale=True)
+    rig.sessions.take_cuff("bed", payload, stale=True)
     rig.store.remove_readings("bed", [rig.store.readings("bed")[0].id])
-    rig.ward.take_cuff("bed", payload, stale=True)
+    rig.sessions.take_cuff("bed", payload, stale=True)
     assert not rig.store.readings("bed")
-    rig.ward.take_cuff("bed", payload, stale=False)
+    rig.sessions.take_cuff("bed", payload, stale=False)
     assert rig.store.readings("bed")
 
 
@@ -276,10 +276,10 @@ def test_the_newest_recorded_days_are_kept_whatever_the_clock_says(tmp_path):
 def test_a_cuff_reading_without_a_time_is_taken_at_the_nodes_now_unless_it_is_stale(tmp_path, caplog):
     rig = Rig(tmp_path)
     rig.replay(sleeper(30, EVENING_S - DAY_S).recording)
-    rig.ward.take_cuff("bed", b'{"systolic": 121, "diastolic": 78}', stale=False)
-    rig.ward.take_cuff("bed", b'{"systolic": 122, "diastolic": 78}', stale=True)
-    rig.ward.take_cuff("bed", b'{"systolic": 123, "diastolic": 78, "time": "2026-01-01T08:00"}', stale=True)
-    rig.ward.take_cuff("bed", b'{"systolic": 78, "diastolic": 121}', stale=False)
+    rig.sessions.take_cuff("bed", b'{"systolic": 121, "diastolic": 78}', stale=False)
+    rig.sessions.take_cuff("bed", b'{"systolic": 122, "diastolic": 78}', stale=True)
+    rig.sessions.take_cuff("bed", b'{"systolic": 123, "diastolic": 78, "time": "2026-01-01T08:00"}', stale=True)
+    rig.sessions.take_cuff("bed", b'{"systolic": 78, "diastolic": 121}', stale=False)
     readings = [stored.reading for stored in rig.store.readings("bed")]
     assert [reading.systolic for reading in readings] == [123, 121]
     assert readings[1].time_s == EVENING_S - DAY_S + 30
@@ -292,7 +292,7 @@ def test_a_version_1_checkpoint_is_resumed_and_a_newer_one_refused(tmp_path):
         "published_s": 1000000020, "closed": false, "format": 1}"""
     rig.store.save_checkpoint("bed", json.loads(text))
     rig.restart()
-    assert rig.bed.now_s == 1000000026
+    assert rig.session.now_s == 1000000026
     rig.store.save_checkpoint("bed", {"format": 2})
     with pytest.raises(InputError, match="newer restbeat"):
         rig.restart()

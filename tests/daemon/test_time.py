@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from tests.support.ward import EVENING_S, Rig, sleeper
+from tests.support.sessions import EVENING_S, Rig, sleeper
 
 HOUR_S, YEAR_S = 3600, 365 * 86_400
 
@@ -48,7 +48,7 @@ def test_a_declared_start_is_never_fitted_or_moved(tmp_path):
     rig.wrong_s = HOUR_S
     rig.finish()
     assert {(head.zero_s, head.rate_hz) for head, _ in rig.raw.records("bed")} == {(recording.zero_s, 100)}
-    assert rig.bed.now_s == recording.zero_s + 130
+    assert rig.session.now_s == recording.zero_s + 130
 
 
 @pytest.mark.parametrize(("wrong_s", "synchronised"), [(-EVENING_S + 100, None), (-3 * HOUR_S, False)])
@@ -57,13 +57,13 @@ def test_minutes_wait_for_a_clock_that_is_known_to_be_unset(tmp_path, wrong_s, s
     rig.power_on(person.recording)
     rig.run(150)
     assert not rig.published
-    assert rig.bed.present and "clock" in rig.bed.problems[0]
+    assert rig.session.present and "clock" in rig.session.problems[0]
     rig.wrong_s, rig.synchronised = 0, synchronised is False or None
     rig.run(100)
     assert minute_numbers(rig) == [[0, 1, 2, 3]] * 2
     assert np.abs(beat_errors_s(rig, person)).max() < 0.05
     assert rig.raw.span("bed")[0] == pytest.approx(EVENING_S, abs=0.02)
-    assert not rig.bed.problems
+    assert not rig.session.problems
 
 
 @pytest.mark.parametrize("wrong_s", [-HOUR_S - 17, -40, 40, 9 * YEAR_S])
@@ -76,7 +76,7 @@ def test_a_jump_without_warning_moves_what_was_recorded(tmp_path, wrong_s):
     rig.run(100)
     assert minute_numbers(rig) == [[0, 1, 2, 3]] * 2
     assert np.abs(beat_errors_s(rig, person)).max() < 0.05
-    rig.ward.stop()
+    rig.sessions.stop()
     assert sum(head.length for head, _ in rig.raw.records("bed")) == 100 * 250
 
 
@@ -155,7 +155,7 @@ def test_samples_that_were_stored_but_not_acknowledged_are_measured_once(tmp_pat
     rig = Rig(tmp_path)
     rig.power_on(sleeper(140).recording, buffer_s=60)
     rig.run(60)
-    rig.bed.receiver.replies = lambda: b""
+    rig.session.receiver.replies = lambda: b""
     rig.run(40)
     rig.restart()
     rig.node.sender.link.message_bytes, poll = 1, rig.node.sender.poll
@@ -163,7 +163,7 @@ def test_samples_that_were_stored_but_not_acknowledged_are_measured_once(tmp_pat
     rig.run(6)
     rig.node.sender.poll = poll
     rig.run(30)
-    rig.ward.stop()
+    rig.sessions.stop()
     assert [minute.coverage > 0.9 for minute in rig.minutes()] == [True, True]
     assert sum(head.length for head, _ in rig.raw.records("bed")) == 100 * 136
 
@@ -174,7 +174,7 @@ def test_an_outage_longer_than_the_buffer_leaves_an_exact_gap(tmp_path):
     rig.run(100)
     rig.connected = False
     rig.run(230)
-    assert not rig.bed.online and len(rig.messages()) == 2, "the minute under way is given once the node seems gone"
+    assert not rig.session.online and len(rig.messages()) == 2, "the minute under way is given once the node seems gone"
     rig.connected = True
     rig.run(110)
     assert minute_numbers(rig) == [list(range(7))] * 2
@@ -182,7 +182,7 @@ def test_an_outage_longer_than_the_buffer_leaves_an_exact_gap(tmp_path):
     heads = [head for head, _ in rig.raw.records("bed")]
     [(before, after)] = [(a, b) for a, b in pairwise(heads) if b.start_s - a.end_s > 1e-5]
     missing = after.first - before.first - before.length
-    assert 200 <= missing / 100 <= 203 and rig.bed.counters["lost_samples"] == missing
+    assert 200 <= missing / 100 <= 203 and rig.session.counters["lost_samples"] == missing
     assert after.start_s - before.end_s == pytest.approx(missing / 102, abs=0.02)
 
 
@@ -195,7 +195,7 @@ def test_a_rebooted_node_is_taken_up_in_the_same_minute(tmp_path):
     rig.run(110)
     assert minute_numbers(rig) == [[0, 1, 2]] * 2
     assert 0.6 < rig.minutes()[1].coverage < 0.95
-    assert rig.bed.counters["boots"] == 2
+    assert rig.session.counters["boots"] == 2
 
 
 def test_a_node_switched_off_for_days_leaves_no_filler(tmp_path):

@@ -12,7 +12,7 @@ import pytest
 from click.testing import CliRunner
 
 from restbeat.cli import main
-from restbeat.demo.show import open_page, run_demo
+from restbeat.demo.run import open_page, run_demo
 from tests.support import RESTBEAT, wait_for
 from tests.support.services import subscriber
 
@@ -47,7 +47,7 @@ def test_it_shows_true_minutes_on_other_ports_and_ends_by_itself(leaves_nothing)
 
 
 def test_a_closed_pipe_stops_it(leaves_nothing, monkeypatch):
-    monkeypatch.setattr("restbeat.demo.show.calibrate", lambda *_: (SimpleNamespace(verdict="skipped"), 0))
+    monkeypatch.setattr("restbeat.demo.run.calibrate", lambda *_: (SimpleNamespace(verdict="skipped"), 0))
 
     def say(text):
         if "not calibrated" in text:

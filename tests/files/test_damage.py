@@ -14,10 +14,10 @@ import pytest
 import soundfile
 import wfdb
 
+from restbeat.cuff import check_reading
 from restbeat.errors import InputError
 from restbeat.files import read_cuff, read_recording
 from restbeat.files.edf import write_edf
-from restbeat.reading import check_reading
 from restbeat.recording import Channel, Recording
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")

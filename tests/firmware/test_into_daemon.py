@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from restbeat.config import load_config
-from restbeat.daemon.clock import HostClock
-from restbeat.daemon.service import Daemon
+from restbeat.daemon.host_clock import HostClock
+from restbeat.daemon.main_loop import Daemon
 from restbeat.simulator.sleeper import simulate
 from tests.support import wait_for
 from tests.support.boards import flash, running
@@ -38,12 +38,12 @@ def test_the_daemon_reports_the_sleepers_heart_rate(tmp_path, monkeypatch, link,
                 until_s[0] = int(until_s[0]) + 1.3
                 assert board.run(until_s[0] - board.now_s) is None
 
-            monkeypatch.setattr(HostClock, "steady_s", lambda _: 5000 + until_s[0] / board_clock)
-            monkeypatch.setattr(HostClock, "wall_s", lambda clock: START.timestamp() + clock.steady_s() - 5000)
+            monkeypatch.setattr(HostClock, "monotonic_s", lambda _: 5000 + until_s[0] / board_clock)
+            monkeypatch.setattr(HostClock, "wall_s", lambda clock: START.timestamp() + clock.monotonic_s() - 5000)
             nodes = {"bed": f'serial = "{board.port_name}"' if link == "serial" else ""}
             with Daemon(load_config(write_config(tmp_path, broker.url, nodes, web="enabled = false"))) as daemon:
                 wait_for(lambda: step() or time.sleep(0.5) or daemon.state("bed").online, "the node")
-                receiver = daemon._ward.beds["bed"].receiver
+                receiver = daemon._sessions.by_node["bed"].receiver
                 while board.now_s < 95:
                     step()
                     deadline_s = time.monotonic() + 2

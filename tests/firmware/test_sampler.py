@@ -15,7 +15,7 @@ from tests.support.boards import BusioI2C, Host, marker_chips
 KITS = {"library": ("bed", "pi"), "registers": ("chair", "pi")}
 
 
-class Scene:
+class Window:
     def __init__(self, kit, board, adc="ads1115", **chip_options):
         settings = plan("node", kit, board, adc)
         self.host, self.bus = Host(ack_s=1), Bus(marker_chips(settings, **chip_options))
@@ -37,7 +37,7 @@ class Scene:
 
 @pytest.fixture(params=KITS)
 def scene(request):
-    scene = Scene(*KITS[request.param], clock_pct=90)
+    scene = Window(*KITS[request.param], clock_pct=90)
     assert (type(scene.node.sampler.adcs[0]).__name__ == "LibraryAdc") == (request.param == "library")
     return scene
 
@@ -85,7 +85,7 @@ def test_a_bus_that_reads_as_zeros_does_not_hang_the_node(scene, monkeypatch):
 
 
 def test_one_missing_adc_leaves_the_other_whole():
-    scene = Scene("chair", "pico")
+    scene = Window("chair", "pico")
     del scene.bus.chips[0x48]
     scene.run(2)
     assert scene.host.check_markers() == 2 * 500
@@ -93,7 +93,7 @@ def test_one_missing_adc_leaves_the_other_whole():
 
 
 def test_an_ads1115_flashed_as_an_ads1015_gives_no_stale_samples():
-    scene = Scene("chair", "pico", "ads1015")
+    scene = Window("chair", "pico", "ads1015")
     scene.run(2)
     assert scene.host.check_markers() > 1000
     assert scene.node.sampler.unfinished > 500

@@ -16,7 +16,7 @@ STEP_MS = 100
 BUFFER_S = plan("bed", "bed", "pico-w")["buffer_s"]
 
 
-class Scene:
+class Window:
     """Each second holds its own number. `damage` is the share of messages, either way, in which a bit flips."""
 
     def __init__(self, damage=0.0, delay_steps=1, capacity_s=BUFFER_S, message_bytes=1):
@@ -62,7 +62,7 @@ class Scene:
 
 @pytest.mark.parametrize(("damage", "delay_steps"), [(0, 1), (0.01, 1), (0.01, 15), (0.2, 2)])
 def test_each_second_arrives_once_and_in_order(damage, delay_steps):
-    scene = Scene(damage, delay_steps)
+    scene = Window(damage, delay_steps)
     scene.run(1000)
     scene.damage = 0
     scene.run(20)
@@ -71,7 +71,7 @@ def test_each_second_arrives_once_and_in_order(damage, delay_steps):
 
 
 def test_an_outage_of_30_s_loses_nothing_even_just_before_an_acknowledgement():
-    scene = Scene()
+    scene = Window()
     scene.run(19)
     scene.plugged = False
     scene.run(30)
@@ -81,7 +81,7 @@ def test_an_outage_of_30_s_loses_nothing_even_just_before_an_acknowledgement():
 
 
 def test_a_longer_outage_leaves_an_exact_gap():
-    scene = Scene()
+    scene = Window()
     scene.run(15)
     scene.plugged = False
     scene.run(200)
@@ -93,7 +93,7 @@ def test_a_longer_outage_leaves_an_exact_gap():
 
 
 def test_a_host_that_starts_anew_gets_all_that_was_not_acknowledged():
-    scene = Scene()
+    scene = Window()
     scene.run(27)
     scene.host = Host()
     scene.run(5)
@@ -103,7 +103,7 @@ def test_a_host_that_starts_anew_gets_all_that_was_not_acknowledged():
 
 @pytest.mark.parametrize("damage", [0, 0.5])
 def test_a_replay_waits_for_room_and_finishes_once_its_end_is_acknowledged(damage):
-    scene = Scene(damage, capacity_s=50, message_bytes=500)
+    scene = Window(damage, capacity_s=50, message_bytes=500)
     while not scene.host.of(End):
         while scene.ring.room_s() and scene.ring.written < 333:
             scene.sample()
@@ -118,7 +118,7 @@ def test_a_replay_waits_for_room_and_finishes_once_its_end_is_acknowledged(damag
 
 
 def test_a_refusal_reaches_the_sender():
-    scene = Scene()
+    scene = Window()
     scene.run(1)
     scene.host.receiver.refuse("other samples are stored for 22:00")
     scene.run(1)

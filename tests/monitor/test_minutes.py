@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import restbeat
-from restbeat.analysis import measure
-from restbeat.evaluation import evaluate
-from restbeat.monitor import LEAD_S, Monitor, Settings
+from restbeat.monitor import MARGIN_BEFORE_S, Monitor, Settings
+from restbeat.offline.analyze import measure
+from restbeat.offline.evaluate import evaluate
 from restbeat.recording import Block
 from restbeat.signals.series import nearest
 from restbeat.simulator.sleeper import simulate
@@ -49,7 +49,7 @@ def test_a_monitor_resumes_exactly_from_its_saved_state():
     first = Monitor(Settings())
     minutes = feed(first, NIGHT.recording, 1, until_s=NIGHT.recording.zero_s + 130)
     second = Monitor(Settings(), state=json.loads(json.dumps(first.state)))
-    minutes += feed(second, NIGHT.recording, 1, from_s=second.next_minute_s - LEAD_S - 1)
+    minutes += feed(second, NIGHT.recording, 1, from_s=second.next_minute_s - MARGIN_BEFORE_S - 1)
     assert minutes == list(measure(NIGHT.recording, features=True))
 
 
@@ -162,6 +162,6 @@ def test_the_live_glance_answers_when_the_sensor_is_lifted():
     samples[40 * RATE_HZ :] = 0.05 * np.random.default_rng(0).standard_normal(len(samples) - 40 * RATE_HZ)
     monitor = Monitor(Settings())
     monitor.push(Block("bcg", 1000, RATE_HZ, 0, samples))
-    before, after = monitor.glance(1040), monitor.glance(1046)
+    before, after = monitor.live_view(1040), monitor.live_view(1046)
     assert before.quality["bcg"] > 0.8 and before.hr_bpm == pytest.approx(60, abs=2)
     assert after.quality["bcg"] == 0 and after.waves["bcg"].end_s == pytest.approx(1046)

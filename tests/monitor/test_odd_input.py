@@ -35,7 +35,7 @@ def test_any_samples_give_minutes_that_can_be_published(seed):
             monitor.push(block)
         minutes += monitor.advance(now_s)
         assert monitor.presence(now_s) in (True, False, None)
-    assert all(0 <= quality <= 1 for quality in monitor.glance(now_s).quality.values())
+    assert all(0 <= quality <= 1 for quality in monitor.live_view(now_s).quality.values())
     for minute in minutes + monitor.finish(now_s):
         json.dumps([minute.message(None), minute.beats, minute.features, monitor.state], allow_nan=False)
         assert minute.hr_bpm or minute.note

@@ -3,12 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from restbeat.cuff import CuffReading
 from restbeat.errors import InputError
 from restbeat.pressure import calibrate
 from restbeat.pressure.methods import METHODS, PEAKS
 from restbeat.pressure.samples import DAY_S, pair_readings
 from restbeat.pressure.validation import forward_folds
-from restbeat.reading import CuffReading
 from tests.support.pressures import START_S, features, person
 
 LATER_S = START_S + 2 * DAY_S

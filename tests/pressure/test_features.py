@@ -8,7 +8,7 @@ from restbeat.pressure import measure_features, sine_wave
 from restbeat.pressure.methods import METHODS
 from restbeat.pressure.sine import fit_pulses
 from restbeat.pressure.waves import find_waves, on_grid, second_difference
-from restbeat.signals.series import Trace, Track
+from restbeat.signals.series import BeatSeries, Trace
 from tests.support import reference
 
 PULSE = ((0.1, 1.0, 0.06), (0.26, 0.5, 0.08), (0.45, 0.3, 0.08))  # humps: when in s, how high, how wide
@@ -30,8 +30,8 @@ PINNED = {
 }  # fmt: skip
 
 
-def track(time_s):
-    return Track(time_s, np.diff(time_s, prepend=np.nan) * 1000, np.ones(len(time_s)))
+def series(time_s):
+    return BeatSeries(time_s, np.diff(time_s, prepend=np.nan) * 1000, np.ones(len(time_s)))
 
 
 def minute(rate_hz=250, delay_s=0.1):
@@ -43,7 +43,7 @@ def minute(rate_hz=250, delay_s=0.1):
         return Trace(sum(waves), rate_hz, -10)
 
     traces = {"bcg": trace(RECOIL, BEATS_S), "ppg": trace(PULSE, BEATS_S + delay_s)}
-    return traces, {"bcg": track(BEATS_S), "ppg": track(BEATS_S + delay_s + 0.04)}
+    return traces, {"bcg": series(BEATS_S), "ppg": series(BEATS_S + delay_s + 0.04)}
 
 
 @pytest.fixture(scope="module")
@@ -63,11 +63,11 @@ def test_each_method_gets_what_it_needs_and_the_same_as_when_all_are_measured(pl
 
 
 def test_auto_does_not_depend_on_gain_offset_polarity_or_the_detectors_mark(plain):
-    traces, tracks = plain
+    traces, beats = plain
     traces = {name: replace(trace, samples=900 - 37 * trace.samples) for name, trace in traces.items()}
     shifts_s = {"bcg": 0.013, "ppg": -0.021}
-    tracks = {name: replace(each, time_s=each.time_s + shifts_s[name], polarity=-1) for name, each in tracks.items()}
-    changed, before = measure_features(traces, tracks, "auto", 1.2), measure_features(*plain, "auto", 1.2)
+    beats = {name: replace(each, time_s=each.time_s + shifts_s[name], polarity=-1) for name, each in beats.items()}
+    changed, before = measure_features(traces, beats, "auto", 1.2), measure_features(*plain, "auto", 1.2)
     assert changed | {"bcg_rms": 0} == pytest.approx(before | {"bcg_rms": 0}, abs=0.01, rel=0.003)
 
 
@@ -77,8 +77,8 @@ def test_the_delay_is_measured_finer_than_a_sample():
 
 
 def test_beats_of_two_different_hearts_have_no_delay(plain):
-    traces, tracks = plain
-    assert "delay_ms" not in measure_features(traces, tracks | {"ppg": track(np.arange(0, 60, 0.8))}, "auto", 1.2)
+    traces, beats = plain
+    assert "delay_ms" not in measure_features(traces, beats | {"ppg": series(np.arange(0, 60, 0.8))}, "auto", 1.2)
 
 
 def test_the_camera_methods_work_at_30_frames_a_second(plain):
@@ -87,12 +87,12 @@ def test_the_camera_methods_work_at_30_frames_a_second(plain):
 
 
 def test_poor_signals_give_no_features_and_gaps_only_finite_ones(plain):
-    traces, tracks = plain
-    assert measure_features(traces, {"ppg": tracks["ppg"].between(0, 12), "bcg": Track()}, None, 1.2) == {}
+    traces, beats = plain
+    assert measure_features(traces, {"ppg": beats["ppg"].between(0, 12), "bcg": BeatSeries()}, None, 1.2) == {}
     holed = {
         name: replace(t, samples=np.where(abs(t.times_s - 50) < 12, np.nan, t.samples)) for name, t in traces.items()
     }
-    found = measure_features(holed, {name: each.between(0, 37) for name, each in tracks.items()}, None, 1.2)
+    found = measure_features(holed, {name: each.between(0, 37) for name, each in beats.items()}, None, 1.2)
     assert found == pytest.approx(measure_features(*plain, None, 1.2), rel=0.2, abs=0.4)
 
 
@@ -130,16 +130,16 @@ def test_the_sine_model_cleans_a_noisy_camera_pulse_in_its_own_polarity():
     time_s = np.arange(900) / 30
     truth = -asymmetric(time_s)
     noisy = truth + np.random.default_rng(0).normal(0, 0.2, 900)
-    cleaned = sine_wave(Trace(noisy, 30), replace(track(np.arange(30.0)), polarity=-1)).samples
+    cleaned = sine_wave(Trace(noisy, 30), replace(series(np.arange(30.0)), polarity=-1)).samples
     assert np.isfinite(cleaned).mean() > 0.85
     assert np.nanstd(np.diff(cleaned - truth)) < 0.5 * np.std(np.diff(noisy - truth))
     assert np.nanmean(np.abs(cleaned - truth)) < 0.3
-    assert np.isnan(sine_wave(Trace(noisy, 30), Track()).samples).all()
+    assert np.isnan(sine_wave(Trace(noisy, 30), BeatSeries()).samples).all()
 
 
 def test_the_published_rules_for_beats():
     time_s = np.arange(2000) / 100
-    beats = track(np.arange(20.0))
+    beats = series(np.arange(20.0))
     pulses = fit_pulses(Trace(asymmetric(time_s), 100), beats, 1.2)
     residual = (pulses.points - pulses.model).std(axis=1)
     assert (pulses.amplitude[0], pulses.fall[0], pulses.length_s[0]) == pytest.approx((4, 0.7, 1))

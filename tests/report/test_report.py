@@ -4,13 +4,13 @@ import re
 import pytest
 from click.testing import CliRunner
 
-from restbeat.analysis import measure
 from restbeat.cli import main
 from restbeat.files.edf import write_edf
 from restbeat.files.models import save_model
+from restbeat.offline.analyze import measure
 from restbeat.pressure import calibrate
 from restbeat.simulator.sleeper import simulate
-from tests.support.owning import DAY_S, EVENING_S, Home
+from tests.support.stores import DAY_S, EVENING_S, Home
 from tests.web.site import MARKUP, night
 
 

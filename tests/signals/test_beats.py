@@ -22,15 +22,15 @@ REAL = {
 @pytest.mark.parametrize("hr_bpm", [30, 45, 75, 100, 140, 200])
 def test_every_interval_is_found_at_any_heart_rate(kind, hr_bpm):
     true_s = intervals(hr_bpm)
-    track = find_beats(beating(kind, true_s), kind)
-    assert len(track.time_s) == len(true_s)
-    assert np.abs(track.interval_ms[1:] - 1000 * true_s[1:]).mean() < (2 if kind != "ppg" else 5)
+    series = find_beats(beating(kind, true_s), kind)
+    assert len(series.time_s) == len(true_s)
+    assert np.abs(series.interval_ms[1:] - 1000 * true_s[1:]).mean() < (2 if kind != "ppg" else 5)
 
 
 def test_beats_are_timed_to_a_fraction_of_a_sample():
     true_s = intervals(64)
-    track = find_beats(Trace(signal.resample_poly(beating("bcg", true_s).samples, 1, 10), RATE_HZ / 10), "bcg")
-    assert np.abs(track.interval_ms[1:] - 1000 * true_s[1:]).mean() < 2  # a sample is 20 ms
+    series = find_beats(Trace(signal.resample_poly(beating("bcg", true_s).samples, 1, 10), RATE_HZ / 10), "bcg")
+    assert np.abs(series.interval_ms[1:] - 1000 * true_s[1:]).mean() < 2  # a sample is 20 ms
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -62,8 +62,8 @@ def test_clipping_and_hum_leave_the_beats(kind):
     trace = beating(kind, true_s)
     hum = 5 * np.sin(2 * np.pi * 60 * trace.times_s) + 2 * np.sin(2 * np.pi * 18.3 * trace.times_s)
     for samples in trace.samples.clip(-0.4, 0.6), trace.samples + hum:
-        track = find_beats(Trace(samples, RATE_HZ), kind)
-        assert track.measured_s > 55 and track.period_s == pytest.approx(np.median(true_s), abs=0.01)
+        series = find_beats(Trace(samples, RATE_HZ), kind)
+        assert series.measured_s > 55 and series.period_s == pytest.approx(np.median(true_s), abs=0.01)
 
 
 def test_a_new_posture_gets_a_template_of_its_own():
@@ -71,9 +71,9 @@ def test_a_new_posture_gets_a_template_of_its_own():
     samples = beating("bcg", true_s).samples
     turned = -6 * signal.lfilter(*signal.iirpeak(3.5, 2, fs=RATE_HZ), samples)
     half = len(samples) // 2
-    track = find_beats(Trace(np.concatenate([samples[:half], turned[half:]]), RATE_HZ), "bcg")
-    assert track.between(0, 30).measured_s > 24 < track.between(30, 60).measured_s
-    assert np.nanmax(np.abs(track.interval_ms / 1000 / true_s.mean() - 1)) < 0.15
+    series = find_beats(Trace(np.concatenate([samples[:half], turned[half:]]), RATE_HZ), "bcg")
+    assert series.between(0, 30).measured_s > 24 < series.between(30, 60).measured_s
+    assert np.nanmax(np.abs(series.interval_ms / 1000 / true_s.mean() - 1)) < 0.15
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -87,9 +87,9 @@ def test_irregular_beats_stay_as_measured(kind, true_s):
 @pytest.mark.parametrize("kind", KINDS)
 def test_quality_falls_as_the_error_rises(kind):
     true_s = intervals(70)
-    tracks = [find_beats(beating(kind, true_s, noise=noise), kind) for noise in (0.02, 0.15, 0.35)]
-    errors = [np.nanmean(np.abs(t.interval_ms - nearest(np.sort(1000 * true_s), t.interval_ms))) for t in tracks]
-    assert errors[0] < errors[2] and tracks[0].quality.mean() > tracks[1].quality.mean() > tracks[2].quality.mean()
+    runs = [find_beats(beating(kind, true_s, noise=noise), kind) for noise in (0.02, 0.15, 0.35)]
+    errors = [np.nanmean(np.abs(t.interval_ms - nearest(np.sort(1000 * true_s), t.interval_ms))) for t in runs]
+    assert errors[0] < errors[2] and runs[0].quality.mean() > runs[1].quality.mean() > runs[2].quality.mean()
 
 
 def nobody(kind, what):

@@ -3,9 +3,9 @@ import pytest
 from scipy import signal
 
 from restbeat.signals import classic
-from restbeat.signals.filters import band_pass, resample
+from restbeat.signals.filters import band_pass, change_rate
 from restbeat.signals.outliers import find_outliers, find_outliers_as_published, interpolate
-from restbeat.signals.series import Trace, Track
+from restbeat.signals.series import BeatSeries, Trace
 from restbeat.signals.variability import spectrum, variability
 
 NOISE = np.random.default_rng(0).standard_normal(20_000)
@@ -29,17 +29,17 @@ def test_the_classic_notch_removes_the_mains_that_it_is_set_to(mains_hz, other_h
 def test_resampling_keeps_gaps():
     samples = np.sin(np.arange(1000) / 20)
     samples[500:600] = np.nan
-    faster = resample(Trace(samples, 250), 1000)
+    faster = change_rate(Trace(samples, 250), 1000)
     assert np.isnan(faster.between(2, 2.39).samples).all()
     assert faster.between(0.5, 1.5).samples == pytest.approx(np.sin(np.arange(500, 1500) / 80), abs=0.01)
 
 
-def track(interval_ms, quality):
-    return Track(np.cumsum(interval_ms) / 1000, np.array(interval_ms, float), np.full(len(interval_ms), quality))
+def series(interval_ms, quality):
+    return BeatSeries(np.cumsum(interval_ms) / 1000, np.array(interval_ms, float), np.full(len(interval_ms), quality))
 
 
 def test_several_outliers_in_a_row_do_not_drag_their_neighbours_along():
-    beats = track([1000] * 10 + [450, 500, 420] + [1100] * 10, quality=0.3)
+    beats = series([1000] * 10 + [450, 500, 420] + [1100] * 10, quality=0.3)
     odd = find_outliers(beats, 0.2)
     assert np.flatnonzero(odd).tolist() == [10, 11, 12]
     assert find_outliers_as_published(beats, 0.2).sum() > 3
@@ -47,7 +47,7 @@ def test_several_outliers_in_a_row_do_not_drag_their_neighbours_along():
 
 
 def test_a_clean_premature_beat_is_kept_and_a_missed_one_is_not():
-    beats = track([1000] * 8 + [600, 1400] + [1000] * 8 + [2000] + [1000] * 8, quality=0.95)
+    beats = series([1000] * 8 + [600, 1400] + [1000] * 8 + [2000] + [1000] * 8, quality=0.95)
     assert np.flatnonzero(find_outliers(beats, 0.2)).tolist() == [18]
 
 

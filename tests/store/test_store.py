@@ -8,11 +8,11 @@ from pathlib import Path
 
 import pytest
 
+from restbeat.cuff import CuffReading
 from restbeat.errors import InputError
 from restbeat.monitor.minute import Beat, Minute
-from restbeat.reading import CuffReading
 from restbeat.store import DiskFull, Message, Night, Store, StoredModel
-from tests.support.owning import EVENING_S, asleep
+from tests.support.stores import EVENING_S, asleep
 
 MINUTE = Minute(
     EVENING_S, True, 58.5, 41.0, 52.5, 13.5, 0.05, 0.95, "bcg", 118.0, 108.0, 128.0, 74.0, 68.0, 80.0, "tracks",

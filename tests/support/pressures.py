@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from restbeat.cuff import CuffReading
 from restbeat.pressure.methods import METHODS
 from restbeat.pressure.shape import OUTLINE, OUTLINE_MS
-from restbeat.reading import CuffReading
 
 START_S = 1_704_146_400
 NAMES = sorted({name for method in METHODS.values() for names in method.features.values() for name in names})

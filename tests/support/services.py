@@ -84,7 +84,7 @@ class Mosquitto(Process):
 
 
 class DaemonProcess(Process):
-    """`restbeat run` as a child. In-process, use `with restbeat.daemon.service.Daemon(load_config(path))`."""
+    """`restbeat run` as a child. In-process, use `with restbeat.daemon.main_loop.Daemon(load_config(path))`."""
 
     def __init__(self, config_path, env=None):
         super().__init__([*RESTBEAT, "run", "--config", config_path], config_path.with_suffix(".log"), env)
@@ -118,7 +118,7 @@ def subscriber(url, *topics):
     """Subscribed, at QoS 1 and with a lasting session, to `topics` or else to all that the daemon publishes."""
     topics = topics or [f"restbeat/+/{end}" for end in ("minute", "presence", "status", "night", "+/status")]
     broker = parse_broker(url)
-    client = broker.client(f"test-{os.urandom(6).hex()}", lasting=True)
+    client = broker.client(f"test-{os.urandom(6).hex()}", persistent_session=True)
     client.reconnect_delay_set(1, 1)
     found, subscribed = Subscriber(client), threading.Event()
     client.on_connect = lambda *_: client.subscribe([(topic, 1) for topic in topics])

@@ -10,15 +10,15 @@ from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 from restbeat.config import load_config
-from restbeat.daemon.service import Daemon
+from restbeat.daemon.main_loop import Daemon
 from restbeat.monitor import Beat, Minute
-from restbeat.owner.nights import close_due
+from restbeat.operations.nights import close_due
 from restbeat.simulator.links import mqtt_link
 from restbeat.simulator.replay import RecordedNode, play
 from restbeat.store import Store
 from restbeat.store.summary import Calendar
-from tests.support.owning import DAY_S, EVENING_S, asleep
 from tests.support.services import write_config
+from tests.support.stores import DAY_S, EVENING_S, asleep
 
 TOKEN = "correct-horse-battery"
 MARKUP = '</script><img src=x onerror="document.title=1">'

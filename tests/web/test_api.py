@@ -5,13 +5,13 @@ from urllib.parse import quote
 import numpy as np
 import pytest
 
-from restbeat.analysis import measure
 from restbeat.monitor import Minute
-from restbeat.owner.calibration import refit
+from restbeat.offline.analyze import measure
+from restbeat.operations.calibration import refit
 from restbeat.recording import Channel, Recording
 from restbeat.simulator.sleeper import simulate
 from tests.support import ROOT, wait_for
-from tests.support.owning import EVENING_S, asleep
+from tests.support.stores import EVENING_S, asleep
 from tests.web.site import MARKUP, site
 
 EXPORT = "time,systolic,diastolic\n2024-01-01 22:10,121,78\n2024-01-01 22:40,118,75\n"

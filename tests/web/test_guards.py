@@ -4,7 +4,7 @@ import socket
 import pytest
 
 from restbeat.config import load_config
-from restbeat.daemon.service import Daemon
+from restbeat.daemon.main_loop import Daemon
 from restbeat.errors import InputError
 from tests.support.services import write_config
 from tests.web.site import TOKEN, site

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from restbeat.simulator.sleeper import simulate
 from tests.support import wait_for
-from tests.support.owning import EVENING_S, asleep
+from tests.support.stores import EVENING_S, asleep
 from tests.web.browser import chromium
 from tests.web.site import MARKUP, TOKEN, site
 

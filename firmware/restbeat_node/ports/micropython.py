@@ -107,7 +107,8 @@ class Port:
             self._watchdog.feed()
 
     def _open_bus(self) -> "Any":
-        sda, scl = machine.Pin(self._settings["sda"]), machine.Pin(self._settings["scl"])
+        sda = machine.Pin(self._settings["sda"])
+        scl = machine.Pin(self._settings["scl"])
         return machine.I2C(0, sda=sda, scl=scl, freq=self._settings["i2c_hz"], timeout=I2C_TIMEOUT_US)
 
     def _link(self) -> Link:

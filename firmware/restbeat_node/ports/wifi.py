@@ -35,7 +35,8 @@ class WifiLink(MqttLink):
             self._dates.append(self._flashed)
         login = broker["user"], broker["password"]
         super().__init__(settings["node"], broker["host"], broker["port"], *login, tls=context)
-        self._piece_bytes, self.message_bytes = PIECE_BYTES, BOARD_MESSAGE_BYTES
+        self._piece_bytes = PIECE_BYTES
+        self.message_bytes = BOARD_MESSAGE_BYTES
         self._wifi = settings["wifi"]
         self._wlan = network.WLAN(network.STA_IF)
         self._down_ms = self._waits = 0
@@ -59,7 +60,8 @@ class WifiLink(MqttLink):
 
     def _connect(self) -> None:
         """A board has no calendar. Take the flashing's date, or a later one if the broker's certificate is newer."""
-        dates, self._dates = self._dates, []
+        dates = self._dates
+        self._dates = []
         if dates:
             machine.RTC().datetime(max(self._flashed, *dates))
         super()._connect()

@@ -8,7 +8,7 @@ from scipy.signal import welch
 from restbeat.monitor import Settings
 from restbeat.recording import Floats
 from restbeat.signals.beats import find_beats
-from restbeat.signals.filters import band_pass
+from restbeat.signals.filters import band_pass, bridge
 from restbeat.signals.series import Trace
 from restbeat_node.kits import SUPPLY_V
 from restbeat_wire.messages import Channel
@@ -55,7 +55,8 @@ def check_pad(trace: Trace, settings: Settings) -> Finding:
 
 def check_signal(trace: Trace, channel: Channel) -> list[Finding]:
     """A board's channel is in volts; a replayed one, which has no `adc`, is in whatever the recording used."""
-    kind, known = channel.name.rstrip("2"), trace.samples[np.isfinite(trace.samples)]
+    kind = channel.name.rstrip("2")
+    known = trace.samples[np.isfinite(trace.samples)]
     step = float(np.diff(np.unique(known)).min(initial=np.ptp(known)))
     low, middle, high = np.percentile(known, (1, 50, 99))
     if high - low <= FLAT_STEPS * step * 1.01 and (step < 0.01 or channel.adc is None or high == low):
@@ -110,7 +111,8 @@ def _pieces(samples: Floats, length: float) -> list[Floats]:
 def _clipped_share(trace: Trace, channel: Channel) -> float:
     """The share of seconds that touch a rail, or rest on the extreme, as from an amplifier that stops short of one."""
     samples = trace.samples
-    low, high = np.nanmin(samples), np.nanmax(samples)
+    low = np.nanmin(samples)
+    high = np.nanmax(samples)
     extreme = (samples <= low + 0.001 * (high - low)) | (samples >= high - 0.001 * (high - low))
     clipped = np.convolve(extreme, np.ones(3), "same") == 3
     if channel.adc:
@@ -120,9 +122,8 @@ def _clipped_share(trace: Trace, channel: Channel) -> float:
 
 def _hum(trace: Trace, low_hz: float, high_hz: float) -> str | None:
     """The strongest line at 50 or 60 Hz or their doubles, wherever sampling has folded it to."""
-    rate_hz, samples = trace.rate_hz, trace.samples
-    known = np.flatnonzero(np.isfinite(samples))
-    samples = np.interp(np.arange(len(samples)), known, samples[known])
+    rate_hz = trace.rate_hz
+    samples = bridge(trace.samples)
     hz, power = welch(samples, rate_hz, nperseg=min(len(samples), round(2 * rate_hz)), average="median")
     lines = []
     for line_hz in (50, 60, 100, 120):

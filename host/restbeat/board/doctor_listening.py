@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from restbeat import topics
 from restbeat.board.ports import open_port
 from restbeat.config import Mqtt
 from restbeat.errors import InputError
@@ -52,8 +53,10 @@ class Heard:
 
 def listen(line: Line, seconds: int, progress: Callable[[int], object] = lambda second: None) -> Heard:
     """Wait for that many new seconds, after whatever the node had kept. `progress` is told how many have come."""
-    receiver, heard = Receiver(), Heard(deque(maxlen=seconds))
-    began_s, forgiven = None, 0
+    receiver = Receiver()
+    heard = Heard(deque(maxlen=seconds))
+    began_s = None
+    forgiven = 0
     alive_s = time.monotonic()
     while not heard.complete and heard.boots < MAX_BOOTS and time.monotonic() < alive_s + SILENCE_S:
         try:
@@ -66,7 +69,9 @@ def listen(line: Line, seconds: int, progress: Callable[[int], object] = lambda 
         heard.last_bytes = (heard.last_bytes + data)[-KEPT_BYTES:]
         for event in events:
             if isinstance(event, Hello):
-                heard.hello, heard.status, heard.boots = event, None, heard.boots + 1
+                heard.hello = event
+                heard.status = None
+                heard.boots = heard.boots + 1
                 heard.seconds.clear()
                 began_s, forgiven = None, receiver.corrupt  # a port opens in mid-frame, and a board prints as it boots
             elif isinstance(event, Status):
@@ -101,7 +106,8 @@ def serial_line(path: str) -> Iterator[Line]:
 @contextmanager
 def mqtt_line(broker: Mqtt, node: str) -> Iterator[Line]:
     """Works beside a running daemon."""
-    topic, where = f"restbeat/{node}/up", f"the broker at {broker.address}"
+    topic = topics.up(node)
+    where = f"the broker at {broker.address}"
     payloads: deque[bytes] = deque()
 
     def check(*reasons: Any) -> None:
@@ -127,8 +133,6 @@ def mqtt_line(broker: Mqtt, node: str) -> Iterator[Line]:
     client.subscribe(topic)
     silence = "Check the node's name and power, and count its LED's flashes: it may have no Wi-Fi, or another broker."
     try:
-        yield Line(
-            read, lambda data: client.publish(f"restbeat/{node}/down", data), f"{topic} at {broker.address}", silence
-        )
+        yield Line(read, lambda data: client.publish(topics.down(node), data), f"{topic} at {broker.address}", silence)
     finally:
         client.disconnect()

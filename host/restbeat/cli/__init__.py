@@ -1,6 +1,7 @@
 """The command line: each command is the `command` of the module of its name, which parses, calls and prints.
 
-Those modules import what is heavy inside their functions, so that `restbeat --help` is quick.
+A new one goes into `COMMANDS`. The modules import what is heavy inside their functions, so that
+`restbeat --help` is quick.
 """
 
 import os
@@ -20,6 +21,8 @@ INTERRUPTED = 130  # as a shell reports Ctrl-C
 
 
 class Commands(click.Group):
+    """The group of all commands, which imports each when it is named and turns errors into exit statuses."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 

@@ -1,10 +1,12 @@
+"""`restbeat analyze`: measure recordings into CSV files."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from restbeat.cli.measuring import measure_options
-from restbeat.cli.reading import Read, recording_options
+from restbeat.cli.options.input_files import Read, recording_options
+from restbeat.cli.options.measurement import measure_options
 from restbeat.errors import InputError
 
 if TYPE_CHECKING:
@@ -28,8 +30,8 @@ def command(
     **_: object,
 ) -> None:
     """Measure recordings: minutes, beats and variability as CSV."""
-    from restbeat.batch import analyze_files
     from restbeat.files.models import load_model
+    from restbeat.offline.batch import analyze_files
 
     failures = []
     for outcome in analyze_files(recordings, out, read, settings, load_model(model) if model else None, jobs):

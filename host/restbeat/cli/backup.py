@@ -1,9 +1,11 @@
+"""`restbeat backup`: copy the store."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from restbeat.cli.configured import config_option
+from restbeat.cli.options.config_file import config_option
 
 if TYPE_CHECKING:
     from restbeat.config import Config
@@ -14,7 +16,7 @@ if TYPE_CHECKING:
 @click.option("--out", required=True, type=click.Path(path_type=Path), metavar="DIR", help="A new or empty folder.")
 def command(config: "Config", out: Path) -> None:
     """Copy the store, also while the daemon runs."""
-    from restbeat.owner.backup import backup
+    from restbeat.operations.backup import backup
 
     backup(config.data_dir, out)
     print(f"copied {config.data_dir} to {out}")

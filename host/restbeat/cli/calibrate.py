@@ -1,33 +1,18 @@
+"""`restbeat calibrate`: fit a blood-pressure model to recordings and cuff readings."""
+
 import time
-from collections.abc import Callable
-from datetime import UTC, datetime, tzinfo
+from datetime import tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from restbeat.cli.measuring import measure_options
-from restbeat.cli.reading import Read, ReadCuff, cuff_options, recording_options
+from restbeat.cli.options.calibration import FILE, paired_inputs, print_unused
+from restbeat.cli.options.input_files import Read, ReadCuff
 from restbeat.errors import InputError
 
 if TYPE_CHECKING:
     from restbeat.monitor import Settings
-    from restbeat.reading import CuffReading
-
-FILE = click.Path(dir_okay=False, path_type=Path)
-
-
-def paired_inputs(command: Callable[..., None]) -> Callable[..., None]:
-    """The recordings and the cuff's file, with the options for reading and measuring them."""
-    command = recording_options(cuff_options(measure_options(command)))
-    command = click.option("--cuff", required=True, type=FILE, help="The cuff readings, as exported.")(command)
-    return click.argument("paths", metavar="REC...", nargs=-1, required=True, type=FILE)(command)
-
-
-def print_unused(unused: list[tuple["CuffReading", str]], zone: tzinfo | None) -> None:
-    for reading, why in unused:
-        taken = datetime.fromtimestamp(reading.time_s, UTC).astimezone(zone)
-        click.echo(f"Not used: {taken:%Y-%m-%d %H:%M}  {reading.systolic:g}/{reading.diastolic:g}  {why}")
 
 
 def _could_be_model(path: Path) -> bool:
@@ -46,8 +31,8 @@ def command(
     read: Read, read_cuff: ReadCuff, zone: tzinfo | None, settings: "Settings",
 ) -> None:  # fmt: skip
     """Fit blood pressure to one person's cuff readings."""
-    from restbeat.calibrating import measure_before
     from restbeat.files.models import save_model
+    from restbeat.offline.calibrate import measure_before
     from restbeat.pressure import calibrate, find_method
 
     find_method(method)

@@ -1,11 +1,13 @@
+"""`restbeat compare`: judge every blood-pressure method on the same readings."""
+
 from datetime import tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from restbeat.cli.calibrate import paired_inputs, print_unused
-from restbeat.cli.reading import Read, ReadCuff
+from restbeat.cli.options.calibration import paired_inputs, print_unused
+from restbeat.cli.options.input_files import Read, ReadCuff
 
 if TYPE_CHECKING:
     from restbeat.monitor import Settings
@@ -19,7 +21,7 @@ def command(
     read: Read, read_cuff: ReadCuff, zone: tzinfo | None, settings: "Settings",
 ) -> None:  # fmt: skip
     """Judge every blood-pressure method on your cuff readings."""
-    from restbeat.calibrating import measure_before
+    from restbeat.offline.calibrate import measure_before
     from restbeat.pressure.comparison import compare
     from restbeat.report.comparison import summarise, write_comparison
 

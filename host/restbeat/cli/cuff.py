@@ -1,24 +1,38 @@
+"""`restbeat cuff`: show a cuff's export, and add, import, list, remove or reset stored readings."""
+
 import csv
 import sys
 import time
-from datetime import tzinfo
+from datetime import UTC, datetime, tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from restbeat.cli.choosing import node_options
-from restbeat.cli.cuff_show import show
-from restbeat.cli.reading import cuff_options
+from restbeat.cli.options.input_files import ReadCuff, cuff_options
+from restbeat.cli.options.selection import node_options
 from restbeat.errors import InputError
 
 if TYPE_CHECKING:
     from restbeat.config import Config
 
 
-@click.group("cuff", commands=[show])
+@click.group("cuff")
 def command() -> None:
     """Give the daemon cuff readings, or look into an export."""
+
+
+@command.command()
+@click.argument("file", type=Path)
+@cuff_options
+def show(file: Path, read_cuff: ReadCuff, zone: tzinfo | None) -> None:
+    """Print the readings in a cuff's export as CSV, oldest first."""
+    readings = read_cuff(file).readings
+    print("time,systolic,diastolic,pulse")
+    for reading in readings:
+        taken = datetime.fromtimestamp(reading.time_s, UTC).astimezone(zone).isoformat(timespec="seconds")
+        pulse = f"{reading.pulse:g}" if reading.pulse else ""
+        print(f"{taken},{reading.systolic:g},{reading.diastolic:g},{pulse}")
 
 
 @command.command()
@@ -29,7 +43,7 @@ def command() -> None:
 @click.option("--time", "when", metavar="TIME", help="When it was taken, such as '2025-03-01 22:30'. Default: now.")
 def add(config: "Config", node: str, when: str | None, **numbers: float | None) -> None:
     """Store one reading."""
-    from restbeat.owner.calibration import add_reading, parse_reading
+    from restbeat.operations.calibration import add_reading, parse_reading
     from restbeat.store import Store
 
     reading = parse_reading({"time": when, **numbers}, time.time(), config.zone)
@@ -44,8 +58,8 @@ def add(config: "Config", node: str, when: str | None, **numbers: float | None) 
 @click.argument("file", type=click.Path(path_type=Path))
 def import_(config: "Config", node: str, file: Path, read_cuff: Any, zone: tzinfo | None) -> None:
     """Store the new readings in a cuff's export."""
-    from restbeat.owner.calibration import import_readings
-    from restbeat.owner.opening import calendar_of
+    from restbeat.operations.calibration import import_readings
+    from restbeat.operations.selection import calendar_of
     from restbeat.store import Store
 
     readings = read_cuff(file, zone=zone or config.zone).readings
@@ -63,13 +77,14 @@ def import_(config: "Config", node: str, file: Path, read_cuff: Any, zone: tzinf
 @node_options
 def list_(config: "Config", node: str) -> None:
     """Print the stored readings, and why any is not used."""
-    from restbeat.owner.calibration import calibration
-    from restbeat.owner.export import READING_COLUMNS, reading_row
-    from restbeat.owner.opening import calendar_of
+    from restbeat.operations.calibration import calibration
+    from restbeat.operations.export import READING_COLUMNS, reading_row
+    from restbeat.operations.selection import calendar_of
     from restbeat.store import Store
 
     with Store(config.data_dir) as store:
-        readings, unused = store.readings(node), dict(calibration(store, node).unused)
+        readings = store.readings(node)
+        unused = dict(calibration(store, node).unused)
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(["id", *READING_COLUMNS, "unused"])
     for id, reading, active in readings:
@@ -93,7 +108,7 @@ def remove(config: "Config", node: str, ids: tuple[int, ...]) -> None:
 @node_options
 def reset(config: "Config", node: str) -> None:
     """Start the calibration afresh."""
-    from restbeat.owner import calibration
+    from restbeat.operations import calibration
     from restbeat.store import Store
 
     with Store(config.data_dir, create=False) as store:

@@ -1,6 +1,8 @@
+"""`restbeat demo`: a simulated night through the real firmware and daemon."""
+
 import click
 
-from restbeat.cli.playing import exit_on_signals, speed_option
+from restbeat.cli.options.playback import exit_on_signals, speed_option
 
 
 @click.command("demo")
@@ -17,6 +19,6 @@ def command(minutes: int, speed: float, browser: bool) -> None:
         "The sleeper and the board are simulated, so this shows nothing about accuracy on people.\n"
         "The firmware, broker, daemon and calibration are the real ones.\n"
     )
-    from restbeat.demo.show import run_demo
+    from restbeat.demo.run import run_demo
 
     run_demo(minutes, speed, browser, click.echo)

@@ -1,3 +1,5 @@
+"""`restbeat doctor`: find the faults of a node."""
+
 from pathlib import Path
 
 import click
@@ -22,10 +24,10 @@ def command(port: str | None, url: str | None, path: Path | None, node: str | No
     from restbeat.board.doctor import examine
     from restbeat.board.doctor_listening import mqtt_line, serial_line
     from restbeat.board.ports import find_port
-    from restbeat.cli.configured import find_config
+    from restbeat.cli.options.config_file import find_config
     from restbeat.config import check_name, parse_broker
     from restbeat.monitor import Settings
-    from restbeat.owner.opening import choose_node
+    from restbeat.operations.selection import choose_node
 
     settings = Settings()
     if url:
@@ -35,7 +37,8 @@ def command(port: str | None, url: str | None, path: Path | None, node: str | No
     else:
         config = find_config(path)
         node = choose_node(config, node)
-        serial, settings = config.node(node).serial, config.node(node).settings
+        serial = config.node(node).serial
+        settings = config.node(node).settings
         line = serial_line(str(serial)) if serial else mqtt_line(config.mqtt, node)
     with line as opened:
         if examine(opened, seconds, settings, click.echo):

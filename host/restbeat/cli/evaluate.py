@@ -1,10 +1,12 @@
+"""`restbeat evaluate`: check beat intervals against an ECG."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from restbeat.cli.measuring import measure_options
-from restbeat.cli.reading import Read, recording_options
+from restbeat.cli.options.input_files import Read, recording_options
+from restbeat.cli.options.measurement import measure_options
 
 if TYPE_CHECKING:
     from restbeat.monitor import Settings
@@ -17,8 +19,8 @@ if TYPE_CHECKING:
 @measure_options
 def command(recording: Path, beats: Path | None, read: Read, settings: "Settings", **_: object) -> None:
     """Check each channel's beat intervals against an ECG's."""
-    from restbeat.evaluation import evaluate
-    from restbeat.files.beats import read_beats
+    from restbeat.files.reference_beats import read_beats
+    from restbeat.offline.evaluate import evaluate
 
     results = evaluate(read(recording), read_beats(beats) if beats else None, settings)
     click.echo(f"{'channel':12}{'interval error':>16}{'coverage':>12}")

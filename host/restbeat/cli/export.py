@@ -1,9 +1,11 @@
+"""`restbeat export`: write stored data as CSV or EDF+."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from restbeat.cli.choosing import span_options
+from restbeat.cli.options.selection import span_options
 
 if TYPE_CHECKING:
     from restbeat.config import Config
@@ -21,7 +23,7 @@ def command(
     config: "Config", node: str, span: tuple[float, float], out: Path, what: str | None, rate_hz: float | None
 ) -> None:
     """Write stored data as CSV or EDF+."""
-    from restbeat.owner.export import export
+    from restbeat.operations.export import export
 
     export(config, node, span, out, what, rate_hz)
     print(f"wrote {out}")

@@ -1,10 +1,12 @@
+"""`restbeat flash`: write the firmware to a board."""
+
 import warnings
 from pathlib import Path
 from typing import Any
 
 import click
 
-from restbeat.cli.wiring import kit_options
+from restbeat.cli.options.kit import kit_options
 from restbeat.errors import InputError
 from restbeat_node.kits import BOARDS
 

@@ -1,9 +1,11 @@
+"""`restbeat forget`: delete stored data."""
+
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import click
 
-from restbeat.cli.choosing import span_options
+from restbeat.cli.options.selection import span_options
 from restbeat.errors import InputError
 
 if TYPE_CHECKING:
@@ -15,7 +17,7 @@ if TYPE_CHECKING:
 @click.option("--yes", is_flag=True, help="Do not ask first.")
 def command(config: "Config", node: str, span: tuple[float, float], yes: bool) -> None:
     """Delete a node's data, or a span of it, for good."""
-    from restbeat.owner.forget import describe, forget
+    from restbeat.operations.forget import describe, forget
 
     what = describe(config, node, span)
     with suppress(click.Abort):  # nobody is there to answer

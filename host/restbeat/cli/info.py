@@ -1,9 +1,11 @@
+"""`restbeat info`: show what was understood of a recording."""
+
 from datetime import tzinfo
 from pathlib import Path
 
 import click
 
-from restbeat.cli.reading import Read, recording_options
+from restbeat.cli.options.input_files import Read, recording_options
 
 
 @click.command("info")
@@ -11,7 +13,7 @@ from restbeat.cli.reading import Read, recording_options
 @recording_options
 def command(paths: tuple[Path, ...], read: Read, zone: tzinfo | None) -> None:
     """Show a recording's start, channels, rates and gaps."""
-    from restbeat.files.summary import describe
+    from restbeat.files.info import describe
 
     for path in paths:
         click.echo("\n  ".join([click.format_filename(path), *describe(read(path))]))

@@ -1,3 +1,5 @@
+"""`restbeat init`: write a first config."""
+
 from pathlib import Path
 
 import click
@@ -12,7 +14,7 @@ import click
 @click.option("--serial", metavar="PORT", help="Its serial port; none for a node that sends over MQTT.")
 def command(path: Path, node: str, serial: str | None) -> None:
     """Write a commented config to start from."""
-    from restbeat.owner.starter import write_config
+    from restbeat.install.config_template import write_config
 
     for port in write_config(path, node, serial):
         print(f"found {port}: if that is your board, remove the # before it in the file")

@@ -1,10 +1,12 @@
+"""`restbeat node`: be the node, on a Raspberry Pi with its own ADCs."""
+
 import signal
 from contextlib import suppress
 from pathlib import Path
 
 import click
 
-from restbeat.cli.wiring import kit_options
+from restbeat.cli.options.kit import kit_options
 
 
 @click.command("node")

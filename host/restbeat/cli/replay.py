@@ -1,10 +1,12 @@
+"""`restbeat replay`: send a recording to a daemon as a node would."""
+
 import sys
 from pathlib import Path
 
 import click
 
-from restbeat.cli.playing import above_zero, exit_on_signals, speed_option
-from restbeat.cli.reading import Read, recording_options
+from restbeat.cli.options.input_files import Read, recording_options
+from restbeat.cli.options.playback import above_zero, exit_on_signals, speed_option
 from restbeat.errors import InputError
 
 

@@ -1,4 +1,4 @@
-"""restbeat report"""
+"""`restbeat report`: write the HTML report on a recording or a stored night."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING
 import click
 from click.core import ParameterSource
 
-from restbeat.cli.configured import find_config
-from restbeat.cli.measuring import measure_options
-from restbeat.cli.reading import Read, ReadCuff, cuff_options, recording_options
+from restbeat.cli.options.config_file import find_config
+from restbeat.cli.options.input_files import Read, ReadCuff, recording_and_cuff_options
+from restbeat.cli.options.measurement import measure_options
 from restbeat.errors import InputError
 
 if TYPE_CHECKING:
     from restbeat.monitor import Settings
 
 FILE = click.Path(path_type=Path)
-STORED = ("node", "night", "config")
+STORED_NIGHT_OPTIONS = ("node", "night", "config")
 
 
 @click.command("report")
@@ -26,8 +26,7 @@ STORED = ("node", "night", "config")
 @click.option("--node", metavar="ID", help="Report a night that the daemon stored, in place of a recording.")
 @click.option("--night", default="last", show_default=True, metavar="DATE", help="The date of that night's evening.")
 @click.option("--config", type=FILE, metavar="FILE", help="The daemon's config, if not in a usual place.")
-@recording_options
-@cuff_options
+@recording_and_cuff_options
 @measure_options
 def command(
     recording: Path | None, out: Path, model: Path | None, cuff: Path | None, node: str | None, night: str,
@@ -35,14 +34,15 @@ def command(
 ) -> None:  # fmt: skip
     """Write a printable report on a recording or a stored night."""
     from restbeat.files.models import load_model
-    from restbeat.owner.opening import calendar_of, choose_node, choose_span
+    from restbeat.operations.selection import calendar_of, choose_node, choose_span
     from restbeat.report.sources import night_report, recording_report
 
     _check_options()
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out {out} must end in .html; for a PDF, print the report from a browser")
     if recording:
-        fitted, readings = load_model(model) if model else None, read_cuff(cuff).readings if cuff else []
+        fitted = load_model(model) if model else None
+        readings = read_cuff(cuff).readings if cuff else []
         html = recording_report(recording.name, read(recording), settings, fitted, readings)
     else:
         found = find_config(config)
@@ -61,9 +61,15 @@ def _check_options() -> None:
         for option in context.command.params
         if context.get_parameter_source(str(option.name)) is ParameterSource.COMMANDLINE
     }
-    from_file, stored = "recording" in given, given.keys() & set(STORED)
+    from_file = "recording" in given
+    stored = given.keys() & set(STORED_NIGHT_OPTIONS)
     if not from_file and not stored:
         raise InputError("name a recording, or a stored night with --node ID [--night DATE]")
-    if stray := stored if from_file else given.keys() - {*STORED, "out"}:
-        meant_for = "a stored night, not a recording" if from_file else "a recording, not a stored night"
+    if from_file:
+        stray = stored
+        meant_for = "a stored night, not a recording"
+    else:
+        stray = given.keys() - {*STORED_NIGHT_OPTIONS, "out"}
+        meant_for = "a recording, not a stored night"
+    if stray:
         raise InputError(f"{given[min(stray)]} is for {meant_for}")

@@ -1,8 +1,10 @@
+"""`restbeat service`: install the systemd service."""
+
 from pathlib import Path
 
 import click
 
-from restbeat.cli.configured import find_config
+from restbeat.cli.options.config_file import find_config
 
 
 @click.group("service")
@@ -21,20 +23,20 @@ def install(path: Path | None, to: Path | None, node: tuple[str, ...]) -> None:
 
     With `node` and the options of `restbeat node`, install that instead.
     """
-    from restbeat.owner import service
+    from restbeat.install import service
 
     if node:
         from restbeat.cli.node import command as node_command
 
         if node[0] != "node" or path:
             raise click.UsageError("give either --config FILE, or `node` followed by the options of `restbeat node`")
-        options = node_command.make_context(
-            "restbeat node", list(node[1:])
-        ).params  # a slip is refused now, not at boot
+        # Parsed now, so that a slip is not first refused at boot.
+        options = node_command.make_context("restbeat node", list(node[1:])).params
         chosen = service.node_service(node[1:], options["ca_file"])
     else:
         chosen = service.daemon_service(find_config(path))
-    for written in service.write(chosen, to, to) if to else service.install(chosen):
+    files = service.write(chosen, to, to) if to else service.install(chosen)
+    for written in files:
         print(f"wrote {written}")
     if not to:
         print(f"{chosen.name} is started" + ("" if node else "; log in again to use `restbeat status` without sudo"))

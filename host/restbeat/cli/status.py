@@ -1,9 +1,11 @@
+"""`restbeat status`: show how the daemon and its nodes are doing."""
+
 import json
 from typing import TYPE_CHECKING
 
 import click
 
-from restbeat.cli.configured import config_option
+from restbeat.cli.options.config_file import config_option
 
 if TYPE_CHECKING:
     from restbeat.config import Config
@@ -14,7 +16,7 @@ if TYPE_CHECKING:
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
 def command(config: "Config", as_json: bool) -> None:
     """Show each node's link, loss and last minute."""
-    from restbeat.owner.status import in_words, status
+    from restbeat.operations.status import in_words, status
 
     state = status(config)
     print(json.dumps(state, indent=2) if as_json else "\n".join(in_words(state)))

@@ -1,9 +1,11 @@
+"""`restbeat wave`: write a pulse wave with its fitted sine model."""
+
 from pathlib import Path
 from typing import IO, Any
 
 import click
 
-from restbeat.cli.reading import Read, recording_options
+from restbeat.cli.options.input_files import Read, recording_options
 from restbeat.errors import InputError
 
 

@@ -1,3 +1,5 @@
+"""`restbeat windkessel`: solve the circulation model."""
+
 from pathlib import Path
 from typing import IO, Any
 

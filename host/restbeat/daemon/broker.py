@@ -1,4 +1,4 @@
-"""The embedded MQTT broker, amqtt, on a thread of its own and behind a door of ours."""
+"""The embedded MQTT broker, amqtt, on a thread of its own and behind our own check of logins and sizes."""
 
 import asyncio
 import hmac
@@ -15,15 +15,16 @@ from amqtt.broker import Broker
 from amqtt.mqtt.connect import ConnectPacket
 
 from restbeat.config import Address, Mqtt
-from restbeat.daemon.inbox import MESSAGE_LIMIT_BYTES
+from restbeat.daemon.inbox import MAX_MESSAGE_BYTES
 from restbeat.errors import InputError
 
-STOP_S = 3  # amqtt waits for its clients, and one that has vanished never answers
+STOP_TIMEOUT_S = 3  # amqtt waits for its clients, and one that has vanished never answers
 PASS_ON_S = 0.1  # amqtt confirms a message first and passes it on afterwards
-LOGIN_S = 10  # a connection that has not logged in by then is dropped
-UNREAD_LIMIT_BYTES = 8_000_000  # a subscriber that has stopped reading is dropped, or it would fill the memory
+LOGIN_TIMEOUT_S = 10  # a connection that has not logged in by then is dropped
+MAX_UNREAD_BYTES = 8_000_000  # a subscriber that has stopped reading is dropped, or it would fill the memory
 NOT_AUTHORISED = b"\x20\x02\x00\x05"  # a CONNACK
-SUBACK, RETAINED_PUBLISH = b"\x90", b"\x31"  # a packet's first byte
+SUBACK = b"\x90"  # the first byte of that packet
+RETAINED_PUBLISH = b"\x31"  # and of a retained PUBLISH at QoS 0
 SETTINGS = {
     "listeners": {"default": {"type": "external"}},
     "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
@@ -37,7 +38,8 @@ def embedded_broker(mqtt: Mqtt) -> Iterator[Address]:
     """Run the broker, and give the address at which this machine reaches it."""
     for name in ("amqtt", "transitions"):  # they log every client's coming and going, and whole sessions
         logging.getLogger(name).setLevel(logging.CRITICAL)
-    login = (mqtt.username or "", password) if (password := mqtt.password) else None
+    password = mqtt.password
+    login = (mqtt.username or "", password) if password else None
     family = socket.AF_INET6 if ":" in mqtt.address.host else socket.AF_INET
     try:
         listener = socket.create_server(mqtt.address, family=family)
@@ -64,7 +66,7 @@ def embedded_broker(mqtt: Mqtt) -> Iterator[Address]:
         yield Address({"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host), port)
     finally:
         loop.call_soon_threadsafe(stopping.set)
-        thread.join(2 * STOP_S)
+        thread.join(2 * STOP_TIMEOUT_S)
 
 
 async def _serve(
@@ -77,7 +79,7 @@ async def _serve(
             link = writer.get_extra_info("socket")
             link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             link.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)  # amqtt never drops a client that has vanished
-            hello = await asyncio.wait_for(ConnectPacket.from_stream(reader), LOGIN_S)
+            hello = await asyncio.wait_for(ConnectPacket.from_stream(reader), LOGIN_TIMEOUT_S)
             if login and not _matches(login, (hello.username, hello.password)):
                 log.warning("the broker refused %s: wrong user name or password", writer.get_extra_info("peername")[0])
                 writer.write(NOT_AUTHORISED)
@@ -100,7 +102,7 @@ async def _serve(
     server.close()
     await asyncio.sleep(PASS_ON_S)
     with suppress(TimeoutError):
-        await asyncio.wait_for(broker.shutdown(), STOP_S)
+        await asyncio.wait_for(broker.shutdown(), STOP_TIMEOUT_S)
 
 
 def _matches(login: tuple[str, str], given: tuple[str | None, str | None]) -> bool:
@@ -110,7 +112,7 @@ def _matches(login: tuple[str, str], given: tuple[str | None, str | None]) -> bo
 
 
 class _Reader(StreamReaderAdapter):
-    """Refuses huge packets, and can give the first one again."""
+    """A client's incoming stream, which refuses huge packets and can give the first one again."""
 
     def __init__(self, stream: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         super().__init__(stream)
@@ -122,12 +124,13 @@ class _Reader(StreamReaderAdapter):
         self._rewound = True
 
     async def read(self, n: int = -1) -> bytes:
-        if n > MESSAGE_LIMIT_BYTES:
-            log.warning("the broker dropped a client: it sent more than %d bytes at once", MESSAGE_LIMIT_BYTES)
+        if n > MAX_MESSAGE_BYTES:
+            log.warning("the broker dropped a client: it sent more than %d bytes at once", MAX_MESSAGE_BYTES)
             self._transport.abort()
             raise ConnectionAbortedError
         if self._rewound and self._first:
-            data, self._first = self._first[:n], self._first[n:]
+            data = self._first[:n]
+            self._first = self._first[n:]
             return data
         data = await super().read(n)
         if not self._rewound:
@@ -136,7 +139,7 @@ class _Reader(StreamReaderAdapter):
 
 
 class _Writer(StreamWriterAdapter):
-    """Never waits for its client, and holds back what that has not asked for."""
+    """A client's outgoing stream, which never waits for it and holds back what it has not asked for."""
 
     def __init__(self, writer: asyncio.StreamWriter) -> None:
         super().__init__(writer)
@@ -150,5 +153,5 @@ class _Writer(StreamWriterAdapter):
             super().write(data)
 
     async def drain(self) -> None:
-        if self._transport.get_write_buffer_size() > UNREAD_LIMIT_BYTES:
+        if self._transport.get_write_buffer_size() > MAX_UNREAD_BYTES:
             self._transport.abort()

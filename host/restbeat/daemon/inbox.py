@@ -1,17 +1,17 @@
-"""Where a link's thread leaves what it received, for the daemon's loop."""
+"""The queue in which a link's thread leaves what it received, for the main loop."""
 
 import threading
 from collections import deque
 from collections.abc import Callable
 from math import inf
 
-MESSAGE_LIMIT_BYTES = 1 << 20  # twice the largest frame
-INBOX_LIMIT_BYTES = 2 << 20  # half an hour of a bed; a node sends again what did not fit
+MAX_MESSAGE_BYTES = 1 << 20  # twice the largest frame
+MAX_INBOX_BYTES = 2 << 20  # half an hour of a bed; a node sends again what did not fit
 OVERHEAD_BYTES = 200  # what keeping an empty message costs
 
 
 class Inbox:
-    """One sender's messages, each with its arrival time. Bounded, so that a flood drowns only its sender."""
+    """A queue of one node's messages, each with its arrival time. It is bounded, so a flood costs only that node."""
 
     def __init__(self, now_s: Callable[[], float], wake: threading.Event) -> None:
         self.dropped_bytes = 0
@@ -25,14 +25,14 @@ class Inbox:
 
     @property
     def full(self) -> bool:
-        return self._put_bytes - self._taken_bytes >= INBOX_LIMIT_BYTES
+        return self._put_bytes - self._taken_bytes >= MAX_INBOX_BYTES
 
     @property
     def oldest_s(self) -> float:
         return self._messages[0][1] if self._messages else inf
 
     def put(self, data: bytes) -> None:
-        if self.full or len(data) > MESSAGE_LIMIT_BYTES:
+        if self.full or len(data) > MAX_MESSAGE_BYTES:
             self.dropped_bytes += len(data)
             return
         self._put_bytes += len(data) + OVERHEAD_BYTES

@@ -1,25 +1,31 @@
-"""What goes to the broker: the outbox in order, the retained states, and Home Assistant's discovery."""
+"""Publishes to the broker: the outbox in order, the retained states, and Home Assistant's discovery."""
 
 import json
 import time
 
+from restbeat import topics
 from restbeat.config import Config
-from restbeat.daemon import discovery
-from restbeat.daemon.bed import Bed
-from restbeat.daemon.mqtt import IN_FLIGHT, MqttLink
-from restbeat.daemon.ward import Ward
+from restbeat.daemon import home_assistant
+from restbeat.daemon.mqtt import MAX_IN_FLIGHT, MqttLink
+from restbeat.daemon.node_session import NodeSession
+from restbeat.daemon.sessions import Sessions
 from restbeat.store import Message
 
-RETURN_S = 3  # after a broker's restart, its subscribers get this long to be back before what waited goes out
+SUBSCRIBER_GRACE_S = 3  # after a broker's restart, its subscribers get this long to be back before what waited goes out
 
 
 class Publisher:
-    def __init__(self, config: Config, ward: Ward, link: MqttLink) -> None:
-        self._config, self._ward, self._link = config, ward, link
+    """The sender of every MQTT message but the wire protocol's."""
+
+    def __init__(self, config: Config, sessions: Sessions, link: MqttLink) -> None:
+        self._config = config
+        self._sessions = sessions
+        self._link = link
         self._connections = 0
         self._open_at_s = 0.0
-        resumed = any(bed.recorder.measurer.checkpoint for bed in ward.beds.values())
-        self._restarted = ward.ledger.waiting() or (resumed and config.mqtt.embedded)  # the broker too, perhaps
+        resumed = any(session.ingest.runner.checkpoint for session in sessions.by_node.values())
+        # After the daemon's restart the broker may be new too, with its subscribers not yet back.
+        self._restarted = sessions.write_buffer.waiting() or (resumed and config.mqtt.embedded)
         self._in_flight: dict[int, int | None] = {}  # the link's id of a message, and the outbox's
         self._states: dict[str, str] = {}
 
@@ -28,47 +34,48 @@ class Publisher:
         return self._link.connected and bool(self._in_flight)
 
     def tick(self) -> None:
-        link, ledger = self._link, self._ward.ledger
+        link = self._link
+        write_buffer = self._sessions.write_buffer
         link.keep_up()
         while link.confirmed:
             if (id := self._in_flight.pop(link.confirmed.popleft(), None)) is not None:
-                ledger.published.append(id)
+                write_buffer.published.append(id)
         if not link.connected:
             return
         if self._connections != link.connections:
-            self._open_at_s = time.monotonic() + RETURN_S * bool(self._connections or self._restarted)
+            self._open_at_s = time.monotonic() + SUBSCRIBER_GRACE_S * bool(self._connections or self._restarted)
             self._connections = link.connections
-            self._greet()
+            self._republish()
         if time.monotonic() >= self._open_at_s:
-            for id, message in ledger.outgoing(IN_FLIGHT - len(self._in_flight)):
+            for id, message in write_buffer.outgoing(MAX_IN_FLIGHT - len(self._in_flight)):
                 self._in_flight[link.publish(message)] = id
-        for bed in self._ward.beds.values():
-            self.publish_state(bed)
+        for session in self._sessions.by_node.values():
+            self.publish_state(session)
 
-    def publish_state(self, bed: Bed) -> None:
+    def publish_state(self, session: NodeSession) -> None:
         """Its presence and status, where they have changed."""
-        for present in (*bed.comings_and_goings, bed.present):
+        for present in (*session.presence_changes, session.present):
             if present is not None:
-                self._retain(f"restbeat/{bed.name}/presence", "on" if present else "off")
-        bed.comings_and_goings.clear()
-        self._retain(f"restbeat/{bed.name}/status", "online" if bed.online else "offline")
+                self._retain(topics.presence(session.name), "on" if present else "off")
+        session.presence_changes.clear()
+        self._retain(topics.status(session.name), "online" if session.online else "offline")
 
     def announce(self) -> None:
-        """Tell Home Assistant of every bed."""
+        """Tell Home Assistant of every node."""
         config = self._config
         for name in config.nodes if config.mqtt.discovery else ():
-            self._link.publish(discovery.announcement(name, config.name, config.mqtt.discovery_prefix))
+            self._link.publish(home_assistant.announcement(name, config.name, config.mqtt.discovery_prefix))
 
-    def _greet(self) -> None:
-        """A broker that has restarted may have forgotten what was retained."""
+    def _republish(self) -> None:
+        """Send all that is retained again: a broker that has restarted may have forgotten it."""
         self.announce()
         self._states = {}
-        for name, bed in self._ward.beds.items():
-            with self._ward.ledger.writing():
-                if night := self._ward.ledger.store.last_night(name):
-                    self._link.publish(Message(f"restbeat/{name}/night", json.dumps(night.summary), retain=True))
-            bed.comings_and_goings.clear()  # old news
-            self.publish_state(bed)
+        for name, session in self._sessions.by_node.items():
+            with self._sessions.write_buffer.writing():
+                if night := self._sessions.write_buffer.store.last_night(name):
+                    self._link.publish(Message(topics.night(name), json.dumps(night.summary), retain=True))
+            session.presence_changes.clear()  # old news
+            self.publish_state(session)
         # Last, so that what a crash left standing is never taken for true.
         self._link.publish(Message(self._link.status_topic, "online", retain=True))
 

@@ -12,7 +12,7 @@ import serial
 from restbeat.daemon.inbox import Inbox
 
 BAUD = 115_200  # an ESP32's console; boards with their own USB ignore it
-RETRY_S = 0.25
+RETRY_S = 0.25  # a replugged board is found long before its buffer fills
 FAULTS = (OSError, termios.error, ValueError)  # pyserial lets all of these through when a cable is pulled
 REMEDIES = {
     errno.ENOENT: "waiting for {} to appear",
@@ -23,7 +23,7 @@ REMEDIES = {
 
 
 class SerialPort:
-    """`problem` says why the port is not open."""
+    """A serial port with a thread that reads it into an inbox. `problem` says why it is not open."""
 
     def __init__(self, path: Path, inbox: Inbox) -> None:
         self.problem: str | None = None
@@ -59,7 +59,8 @@ class SerialPort:
             self._stopping.wait(RETRY_S)
 
     def _read(self, port: serial.Serial) -> None:
-        self._port, self.problem = port, None
+        self._port = port
+        self.problem = None
         try:
             while not self._stopping.is_set():
                 if self._inbox.full:

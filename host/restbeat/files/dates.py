@@ -61,7 +61,8 @@ def choose_order(stamps: Iterable[Stamp], given: str | None) -> str:
         if not (left := [order for order in orders if order in stamp.days]):
             other = shown(witness.text) if witness else f"the date order {given}"
             raise InputError(f"{shown(stamp.text)} does not go with {other}: day and month are in another order")
-        witness, orders = stamp if left != orders else witness, left
+        witness = stamp if left != orders else witness
+        orders = left
     if "ymd" in orders and len(orders) > 1:  # of two-digit numbers, the year is the one that changes least
         years = {order: len({stamp.days[order].year for stamp in dated}) for order in orders}
         orders = [order for order in orders if years[order] == min(years.values())]
@@ -92,7 +93,8 @@ def _names() -> tuple[dict[str, int], set[str]]:
     """Month numbers by name, and the words in weekdays' names."""
     from babel.dates import get_day_names, get_month_names
 
-    months, weekdays = {}, set()
+    months = {}
+    weekdays = set()
     for language in LANGUAGES.split():
         for width in "abbreviated", "wide":
             for context in "format", "stand-alone":
@@ -142,7 +144,8 @@ def _spelt(text: str) -> Stamp | None:
             return None
         after = rest[clock.end() :]
         if offset := re.search(OFFSET, after):
-            zone, after = offset[0], after.replace(offset[0], " ", 1)
+            zone = offset[0]
+            after = after.replace(offset[0], " ", 1)
         rest = f"{rest[: clock.start()]} {after}"
     if not re.search(r"\w", re.sub(r"\b(uhr|uur|klo?|h|hrs)\b", "", rest)):
         return None if clock_s is None else Stamp(text, {}, clock_s, zone)

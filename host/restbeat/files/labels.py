@@ -22,8 +22,8 @@ NOT_THE_WAVE = re.compile(  # figures made from a wave, and other uses of the sa
     r"\b(hr|bpm|rate|rr|ibi|hrv|quality|sqi|status|peaks?|beats?|flag|index|pi|time|timestamp|results?"
     r"|resp\w*|breath\w*|thor\w*|abd\w*|chest belt|effort|snor\w*|leg)\b"
 )
-SLOWEST_WAVE_HZ = 8  # below this a signal cannot hold a pulse: it is a rate or a saturation
-SHORTEST_WAVE_S = 20  # no figure comes from less
+MIN_WAVE_RATE_HZ = 8  # below this a signal cannot hold a pulse: it is a rate or a saturation
+MIN_WAVE_S = 20  # no figure comes from less
 NOT_A_WAVE = "is a list of heart rates or intervals, not a waveform; restbeat needs the sensor's own signal"
 MOST_SHOWN = 40  # columns in one message
 
@@ -40,7 +40,7 @@ class RecordingFile(Recording):
 def too_slow(what: str, rate_hz: float) -> str:
     return (
         f"{what} has {rate_hz:.3g} values a second, like a list of heart rates; "
-        f"restbeat needs the sensor's waveform, at {SLOWEST_WAVE_HZ} Hz or more"
+        f"restbeat needs the sensor's waveform, at {MIN_WAVE_RATE_HZ} Hz or more"
     )
 
 
@@ -68,7 +68,7 @@ def choose_channels(
     free = [index for index in range(len(labels)) if index not in chosen.values() and index not in skip]
     for index in sorted(free, key=lambda index: labels[index].lower() not in CHANNELS):
         name = channel_of(labels[index])
-        if not name or name in wanted or (rates_hz and name in HEART_CHANNELS and rates_hz[index] < SLOWEST_WAVE_HZ):
+        if not name or name in wanted or (rates_hz and name in HEART_CHANNELS and rates_hz[index] < MIN_WAVE_RATE_HZ):
             continue
         if name == "bcg" and "bcg" in chosen and "bcg2" not in {*chosen, *wanted}:
             name = "bcg2"

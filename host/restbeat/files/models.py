@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from restbeat.errors import InputError
+from restbeat.files.atomic import write_atomically
 from restbeat.files.text import read_text
-from restbeat.files.whole import write_whole
 from restbeat.pressure import Model
 
 LARGEST_BYTES = 10_000_000  # a model takes about 50 kB, and under 1 MB with every reading in another posture
@@ -26,4 +26,4 @@ def save_model(model: Model, path: str | Path) -> None:
     """Write the model whole or not at all, so that a failure leaves an earlier one in place."""
     path = Path(path).resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
-    write_whole(path, [f"{model.to_json()}\n".encode()])
+    write_atomically(path, [f"{model.to_json()}\n".encode()])

@@ -45,7 +45,8 @@ def read_wfdb(header: Path, wanted: Mapping[str, str]) -> RecordingFile:
             nonlocal held
             stop = min(stop, frames * size)
             if first < stop and not held[0] <= first < stop <= held[0] + len(held[1]):
-                begin, end = first // size, min(frames, -(-stop // size) + PIECE_FRAMES)
+                begin = first // size
+                end = min(frames, -(-stop // size) + PIECE_FRAMES)
                 piece = call(wfdb.rdrecord, sampfrom=begin, sampto=end, channels=[index], smooth_frames=False)
                 held = begin * size, piece.e_p_signal[0]
             return held[1][first - held[0] : max(first, stop) - held[0]].copy()

@@ -10,7 +10,7 @@ import numpy as np
 
 from restbeat.errors import InputError
 from restbeat.files.edf import read_edf
-from restbeat.files.labels import SHORTEST_WAVE_S, SLOWEST_WAVE_HZ, RecordingFile, too_slow
+from restbeat.files.labels import MIN_WAVE_RATE_HZ, MIN_WAVE_S, RecordingFile, too_slow
 from restbeat.files.logger import read_log
 from restbeat.files.physionet import read_wfdb
 from restbeat.files.tables import first_bytes
@@ -56,10 +56,10 @@ def read_recording(
     pads = {name: _pad(name, found.channels[name], found.warnings) for name in PAD_CHANNELS if name in found.channels}
     found = replace(found, channels=found.channels | pads, start=_in_zone(found.start, zone, found.warnings))
     before_s = -found.zero_s % 60
-    if max(before_s, after_s := found.duration_s - before_s) < SHORTEST_WAVE_S <= found.duration_s:
+    if max(before_s, after_s := found.duration_s - before_s) < MIN_WAVE_S <= found.duration_s:
         found.warnings.append(
             f"it gives no minute: minutes follow the clock, which cuts it into {before_s:.1f} s and {after_s:.1f} s, "
-            f"and a minute needs {SHORTEST_WAVE_S} s. Record for {2 * SHORTEST_WAVE_S} s or more"
+            f"and a minute needs {MIN_WAVE_S} s. Record for {2 * MIN_WAVE_S} s or more"
         )
     return found
 
@@ -67,7 +67,8 @@ def read_recording(
 def _read(
     path: Path, rate_hz: float | None, wanted: dict[str, str], zone: tzinfo | None, date_order: str | None
 ) -> RecordingFile:
-    suffix, header = path.suffix.lower(), path.parent / f"{path.stem}.hea"
+    suffix = path.suffix.lower()
+    header = path.parent / f"{path.stem}.hea"
     if suffix in ("", ".hea", ".dat", ".mat") and header.is_file():
         found = read_wfdb(header, wanted)
     elif (head := first_bytes(path, 16)).startswith((b"0       ", b"\xffBIOSEMI")) and _is_edf(path):
@@ -99,7 +100,7 @@ def _check(found: RecordingFile) -> None:
     for name, channel in found.channels.items():
         if not 0 < channel.rate_hz <= FASTEST_HZ:
             raise InputError(f"{name} has {channel.rate_hz:g} samples a second; the limit is {FASTEST_HZ:,}")
-        if name not in PAD_CHANNELS and channel.rate_hz < SLOWEST_WAVE_HZ:
+        if name not in PAD_CHANNELS and channel.rate_hz < MIN_WAVE_RATE_HZ:
             raise InputError(too_slow(name, channel.rate_hz))
     if not found.duration_s:
         raise InputError("it holds no samples")

@@ -66,15 +66,18 @@ def split_line(line: str, separator: str) -> Row:
 
 def split_rows(lines: list[str], separator: str) -> list[tuple[int, Row]]:
     """Each row with the number of its line. A quoted cell may span lines, but a stray quote cannot swallow rows."""
-    rows, number = [], 0
+    rows = []
+    number = 0
     while number < len(lines):
-        row, stop = split_line(lines[number], separator), number + 1
+        row = split_line(lines[number], separator)
+        stop = number + 1
         if lines[number].count('"') % 2:
             for end in range(number + 1, min(number + 50, len(lines))):
                 if re.search(r"\d:\d\d", lines[end]) and lines[end].split('"')[0].count(separator) > 1:
                     break
                 if lines[end].count('"') % 2:
-                    row, stop = split_line(" ".join(lines[number : end + 1])[:LONGEST_ROW], separator), end + 1
+                    row = split_line(" ".join(lines[number : end + 1])[:LONGEST_ROW], separator)
+                    stop = end + 1
                     break
         rows.append((number + 1, row))
         number = stop

@@ -48,7 +48,8 @@ def find_encoding(head: bytes, known_words: Callable[[str], int] | None = None) 
     """
     if marked := next((encoding for mark, encoding in MARKS.items() if head.startswith(mark)), None):
         return marked
-    even, odd = head[:1000:2].count(0), head[1:1000:2].count(0)
+    even = head[:1000:2].count(0)
+    odd = head[1:1000:2].count(0)
     if abs(even - odd) > len(head[:1000]) / 4:
         return "utf-16-le" if odd > even else "utf-16-be"
     text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)

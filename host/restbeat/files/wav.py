@@ -54,7 +54,8 @@ def _chunks(path: Path) -> tuple[bytes, int, int]:
         for _ in range(MOST_CHUNKS):
             if len(head := file.read(8)) < 8:
                 break
-            (name, size), start = struct.unpack("<4sI", head), file.tell()
+            (name, size) = struct.unpack("<4sI", head)
+            start = file.tell()
             if name == b"data" and len(found.get(b"fmt ", b"")) >= 14:
                 return found[b"fmt "], start, int.from_bytes(found.get(b"ds64", b"")[8:16], "little") or size  # RF64
             found[name] = file.read(min(size, 40))

@@ -1,4 +1,7 @@
-"""One minute's figures from its scene. Times count from the start of the minute."""
+"""Computes a minute's beats and fields, such as heart rate, breathing and movement, from its window.
+
+Times count from the start of the minute.
+"""
 
 from collections import Counter
 from typing import Any
@@ -8,80 +11,98 @@ from numpy.typing import NDArray
 
 from restbeat.monitor import hrv
 from restbeat.monitor.minute import Beat
-from restbeat.monitor.scene import Scene, Vigour
+from restbeat.monitor.window import SignalLevels, Window
 from restbeat.signals.breathing import breathing_rate, signs
 from restbeat.signals.movement import STEP_S
 from restbeat.signals.outliers import find_outliers, find_outliers_as_published, interpolate
-from restbeat.signals.series import Track, nearest
+from restbeat.signals.series import BeatSeries, nearest
 from restbeat.signals.variability import spread
 
-LEAST_MEASURED_S, LEAST_COVERAGE = 10.0, 0.3  # for a heart rate to stand for its minute
-LEAST_PRESENT_S = 5.0
-MOVING = 0.1  # share of a minute from which movement is the likely reason for a missing figure
-GREATEST_SHIFT_S = 0.2
+MIN_MEASURED_S = 10.0  # of intervals, for a heart rate to stand for even a part of a minute
+MIN_COVERAGE = 0.3  # share of the minute under intervals, for the rate to stand for all of it
+MIN_PRESENT_S = 5.0  # of load or of beats: less is somebody making the bed
+MIN_MOVEMENT = 0.1  # share of a minute from which movement is the likely reason for a missing figure
+MIN_SIGNAL_SHARE = 0.5  # of a minute: with fewer samples, their loss is the likely reason
+MAX_BEAT_SHIFT_S = 0.2  # two windows may time one beat on different waves of it; further apart, they are two beats
+BREATHING_FROM_S = -5  # a breath that began just before the minute still counts
 
 
-def minute_beats(scene: Scene, last_beat_s: float | None) -> list[Beat]:
+def minute_beats(window: Window, last_beat_s: float | None) -> list[Beat]:
     """The minute's beats, carrying on from the last one given, so that none is lost or doubled at the join."""
-    track, source = scene.joined
-    if not len(track.time_s):
+    series, source = window.combined
+    if not len(series.time_s):
         return []
-    rule = find_outliers_as_published if scene.settings.detector == "classic" else find_outliers
-    odd = rule(track, scene.settings.outlier_tolerance)
-    interval_ms = interpolate(track, odd)
-    time_s, from_s, carried = track.time_s, 0.0, False
+    rule = find_outliers_as_published if window.settings.detector == "classic" else find_outliers
+    outliers = rule(series, window.settings.outlier_tolerance)
+    interval_ms = interpolate(series, outliers)
+
+    time_s = series.time_s
+    from_s = 0.0
+    carried = False
     if last_beat_s is not None:
         shift_s = last_beat_s - float(nearest(time_s, np.array(last_beat_s)))
-        carried = abs(shift_s) < GREATEST_SHIFT_S  # each window may time its beats on another of their waves
+        carried = abs(shift_s) < MAX_BEAT_SHIFT_S
         time_s = time_s + carried * shift_s
-        from_s = max(-GREATEST_SHIFT_S, last_beat_s + GREATEST_SHIFT_S)
+        from_s = max(-MAX_BEAT_SHIFT_S, last_beat_s + MAX_BEAT_SHIFT_S)
     inside = np.flatnonzero((time_s >= from_s) & (time_s < 60))
     if len(inside) and not (carried and abs(time_s[inside[0] - 1] - (last_beat_s or 0)) < 1e-6):
         interval_ms[inside[0]] = np.nan
+
     known = np.isfinite(interval_ms)
     columns = (
         time_s,
         np.where(known, interval_ms.round(1), np.array(None)),
         source,
-        track.quality.round(2),
-        odd & known,
+        series.quality.round(2),
+        outliers & known,
     )
-    return [Beat(*row) for row in zip(*(column[inside].tolist() for column in columns), strict=True)]
+    rows = zip(*(column[inside].tolist() for column in columns), strict=True)
+    return [
+        Beat(time_s=at_s, interval_ms=length_ms, source=channel, quality=quality, interpolated=replaced)
+        for at_s, length_ms, channel, quality, replaced in rows
+    ]
 
 
-def breaths_per_min(scene: Scene, measured: Track, there: NDArray[np.bool_]) -> float | None:
-    """From the channel that measured most, with the levels of the others."""
-    names = sorted(
-        (name for name in scene.tracks if scene.tracks[name].measured_s),
-        key=lambda name: -scene.tracks[name].measured_s,
+def breaths_per_min(window: Window, measured: BeatSeries, sampled: NDArray[np.bool_]) -> float | None:
+    """The breathing rate: from the channel that measured most, with the baselines of the others."""
+    beats = {name: series for name, series in window.channel_beats.items() if series.measured_s}
+    best, *others = (
+        signs(window.time_s, window.heart_traces[name], beats[name], window.envelopes[name])
+        for name in sorted(beats, key=lambda name: -beats[name].measured_s)
     )
-    each = [signs(scene.time_s, scene.hearts[name], scene.tracks[name], scene.outlines[name]) for name in names]
-    rows = [*each[0], *(rows[0] for rows in each[1:])]
-    still = ~scene.moving & there & (scene.time_s > -5)
+    rows = [*best, *(other[0] for other in others)]
+    still = ~window.moving & sampled & (window.time_s > BREATHING_FROM_S)
     return breathing_rate(rows, still, 1000 / float(np.nanmean(measured.interval_ms)))
 
 
-def minute_figures(scene: Scene, beats: list[Beat], span_s: tuple[float, float], usual: Vigour) -> dict[str, Any]:
+def minute_figures(
+    window: Window, beats: list[Beat], span_s: tuple[float, float], usual: SignalLevels
+) -> dict[str, Any]:
     """Every field but the pressure's, for the part `span_s` of the minute that lies inside the recording."""
-    inside = (scene.time_s > span_s[0]) & (scene.time_s < span_s[1])
-    heard = np.any([np.zeros(len(inside), bool), *map(scene.known, scene.hearts.values())], axis=0)
-    if not (heard & inside).any() and not any((scene.known(pad) & inside).any() for pad in scene.pads.values()):
+    inside = (window.time_s > span_s[0]) & (window.time_s < span_s[1])
+    sampled = np.zeros(len(inside), bool)  # where any heart channel has samples
+    for trace in window.heart_traces.values():
+        sampled |= window.known(trace)
+    pad_sampled = any((window.known(pad) & inside).any() for pad in window.pads.values())
+    if not (sampled & inside).any() and not pad_sampled:
         return {"note": "no signal"}
+
     measured = hrv.measured(beats)
     coverage = min(1.0, measured.measured_s / (span_s[1] - span_s[0]))
-    movement = float(scene.moving[inside].mean())
-    weighted_s = scene.weighted(scene.time_s[inside]).sum() * STEP_S
-    doubt = next((track.doubt for track in scene.tracks.values() if track.doubt), None)
-    felt = max(weighted_s, measured.measured_s) >= LEAST_PRESENT_S or (doubt and not scene.settings.require_pad)
-    if not felt and scene.lively(usual)[inside].mean() < LEAST_COVERAGE:
-        if not scene.pads and (heard & inside).sum() * STEP_S < 2 * LEAST_MEASURED_S:
+    movement = float(window.moving[inside].mean())
+    loaded_s = window.pad_loaded(window.time_s[inside]).sum() * STEP_S
+    rejection = next((series.rejection for series in window.channel_beats.values() if series.rejection), None)
+    occupied = max(loaded_s, measured.measured_s) >= MIN_PRESENT_S or (rejection and not window.settings.require_pad)
+    if not occupied and window.occupied_by_level(usual)[inside].mean() < MIN_COVERAGE:
+        if not window.pads and (sampled & inside).sum() * STEP_S < 2 * MIN_MEASURED_S:
             return {"note": "no signal"}
         return {"present": False, "coverage": 0.0, "note": "nobody there"}
+
     figures: dict[str, Any] = {"present": True, "movement": round(movement, 2), "coverage": round(coverage, 2)}
-    if measured.measured_s < LEAST_MEASURED_S or coverage < LEAST_COVERAGE:
-        why = "no signal" if heard[inside].mean() < 0.5 else "moving" if movement >= MOVING else "no clear heartbeat"
-        return figures | {"note": doubt or why}
-    vitals = spread(measured.interval_ms) | {"breaths_per_min": breaths_per_min(scene, measured, heard)}
+    if measured.measured_s < MIN_MEASURED_S or coverage < MIN_COVERAGE:
+        return figures | {"note": rejection or _why_no_rate(sampled[inside].mean(), movement)}
+
+    vitals = spread(measured.interval_ms) | {"breaths_per_min": breaths_per_min(window, measured, sampled)}
     missing = {"rmssd_ms": "too few beats in a row", "breaths_per_min": "no clear breathing"}
     return figures | {
         "hr_bpm": round(60_000 / float(np.nanmean(measured.interval_ms)), 2),
@@ -89,3 +110,11 @@ def minute_figures(scene: Scene, beats: list[Beat], span_s: tuple[float, float],
         "source": Counter(beat.source for beat in beats).most_common(1)[0][0],
         "note": "; ".join(why for name, why in missing.items() if vitals[name] is None) or None,
     }
+
+
+def _why_no_rate(signal_share: float, movement: float) -> str:
+    if signal_share < MIN_SIGNAL_SHARE:
+        return "no signal"
+    if movement >= MIN_MOVEMENT:
+        return "moving"
+    return "no clear heartbeat"

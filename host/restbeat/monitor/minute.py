@@ -1,9 +1,10 @@
-"""What the monitor gives for each minute."""
+"""`Minute` and `Beat`: the fields that are published on MQTT, stored, and written to CSV for each minute."""
 
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, tzinfo
 from typing import Any, NamedTuple
 
+# The fields after `time`, in the order of the MQTT message and the CSV. Each is also a column of the database.
 FIGURES = (
     "present", "hr_bpm", "rmssd_ms", "sdnn_ms", "breaths_per_min", "movement", "coverage", "source",
     "sbp_mmhg", "sbp_low", "sbp_high", "dbp_mmhg", "dbp_low", "dbp_high", "bp_verdict", "note",
@@ -11,7 +12,7 @@ FIGURES = (
 
 
 class Beat(NamedTuple):
-    """`interval_ms` ends at this beat and is None after a gap; `interpolated` where the outlier rule replaced it."""
+    """One heartbeat. `interval_ms` ends at it, and is None after a gap; `interpolated` if it replaces an outlier."""
 
     time_s: float
     interval_ms: float | None

@@ -1,75 +1,101 @@
-"""Whether somebody is there, quickly enough to switch a light and steadily enough not to flicker it."""
+"""Live presence: whether somebody is there, quickly enough to switch a light and steadily enough not to flicker it."""
 
 import math
 
 from restbeat.monitor.buffer import Buffer
-from restbeat.monitor.scene import LONGEST_UNHEARD_S, Scene, Vigour
 from restbeat.monitor.settings import Settings
+from restbeat.monitor.window import MAX_WITHOUT_HEARTBEAT_S, SignalLevels, Window
 from restbeat.recording import PAD_CHANNELS
 
-LISTEN_S, LISTEN_AGAIN_S = 20.0, 30.0  # the window in which a heartbeat is sought, and that to keep hold of one
-LISTEN_EVERY_S = 3.0
-FEEL_EVERY_S = 1.0
+UPDATE_EVERY_S = 1.0  # the pads are cheap to read
+SEARCH_EVERY_S = 3.0  # a search for beats is not
+SEARCH_WINDOW_S = 20.0  # short, so that somebody who lies down soon fills it
+TRACKING_WINDOW_S = 30.0  # longer while there were beats lately, to keep hold of a faint heart
+MAX_BEAT_AGE_S = 2 * SEARCH_EVERY_S  # an older beat no longer shows that somebody is there now
 
 
 class Presence:
+    """The presence detector of one node: from its pads, its latest beats and the level of its signal."""
+
     def __init__(self, buffer: Buffer, settings: Settings) -> None:
-        self._buffer, self._settings = buffer, settings
+        self._buffer = buffer
+        self._settings = settings
         self._present: bool | None = None
-        self._began_s: float | None = None
-        self._since_s: float | None = None  # when the present run of evidence began
-        self._felt_s = self._listened_s = -math.inf
-        self._sure_s = self._lively_s = -math.inf  # the last load or beat, and the last lively signal
-        self._loaded: set[str] = set()
+        self._started_s: float | None = None
+        self._occupied_since_s: float | None = None  # when the present run of evidence began
+        self._updated_s = -math.inf
+        self._searched_s = -math.inf
+        self._last_evidence_s = -math.inf  # the last beat, or load on a pad
+        self._last_level_s = -math.inf  # when the signal was last as strong as with somebody there
+        self._loaded_pads: set[str] = set()
         self._period_s: float | None = None
-        self._vigour: Vigour = {}
+        self._usual_levels: SignalLevels = {}
 
     def at(self, now_s: float) -> bool | None:
-        if now_s - self._felt_s >= FEEL_EVERY_S:
-            self._felt_s = now_s
+        """Whether somebody is there, or None until that is known."""
+        if now_s - self._updated_s >= UPDATE_EVERY_S:
+            self._updated_s = now_s
             self._update(now_s)
         return self._present
 
-    def hear(self, scene: Scene, origin_s: float) -> float:
-        """Note the scene's beats, whose times count from `origin_s`. Returns when the last one was."""
-        track = scene.joined[0]
-        if not track.measured_s:
+    def note_beats(self, window: Window, origin_s: float) -> float:
+        """Take the window's beats, whose times count from `origin_s`, as evidence. Returns when the last one was."""
+        if not window.beats.measured_s:
             return -math.inf
-        self._period_s, self._vigour = track.period_s, scene.usual_vigour()
-        self._sure_s = max(self._sure_s, origin_s + track.time_s[-1])
-        return origin_s + track.time_s[-1]
+        last_beat_s = origin_s + window.beats.time_s[-1]
+        self._period_s = window.beats.period_s
+        self._usual_levels = window.usual_levels()
+        self._last_evidence_s = max(self._last_evidence_s, last_beat_s)
+        return last_beat_s
 
     def _update(self, now_s: float) -> None:
         settings = self._settings
-        self._began_s = now_s if self._began_s is None else self._began_s
-        self._loaded = {
-            pad
-            for pad in PAD_CHANNELS
-            if self._buffer.latest(pad, now_s) >= (settings.pad_off if pad in self._loaded else settings.pad_on)
-        }
-        there = bool(self._loaded)
-        if there:
-            self._sure_s = now_s
-        elif not settings.require_pad:
-            sure = self._present and now_s - self._sure_s < min(LISTEN_S, settings.presence_off_s) / 2
-            if sure or now_s - self._listened_s < LISTEN_EVERY_S:
-                return
-            there = self._listen(now_s)
-        self._since_s = (now_s if self._since_s is None else self._since_s) if there else None
-        if self._since_s is not None and now_s - self._since_s >= settings.presence_on_s:
-            self._present = True
-        elif not there and now_s - max(self._sure_s, self._lively_s) >= settings.presence_off_s:
-            self._present = False if self._present or now_s - self._began_s > LISTEN_S else None
+        if self._started_s is None:
+            self._started_s = now_s
 
-    def _listen(self, now_s: float) -> bool:
+        self._loaded_pads = {pad for pad in PAD_CHANNELS if self._is_loaded(pad, now_s)}
+        occupied = bool(self._loaded_pads)
+        if occupied:
+            self._last_evidence_s = now_s
+        elif not settings.require_pad:
+            if not self._search_is_due(now_s):
+                return
+            occupied = self._search(now_s)
+
+        if occupied:
+            if self._occupied_since_s is None:
+                self._occupied_since_s = now_s
+            if now_s - self._occupied_since_s >= settings.presence_on_s:
+                self._present = True
+            return
+        self._occupied_since_s = None
+        if now_s - max(self._last_evidence_s, self._last_level_s) >= settings.presence_off_s:
+            known = self._present or now_s - self._started_s > SEARCH_WINDOW_S
+            self._present = False if known else None
+
+    def _is_loaded(self, pad: str, now_s: float) -> bool:
+        threshold = self._settings.pad_off if pad in self._loaded_pads else self._settings.pad_on
+        return self._buffer.latest(pad, now_s) >= threshold
+
+    def _search_is_due(self, now_s: float) -> bool:
+        fresh_s = min(SEARCH_WINDOW_S, self._settings.presence_off_s) / 2
+        if self._present and now_s - self._last_evidence_s < fresh_s:
+            return False
+        return now_s - self._searched_s >= SEARCH_EVERY_S
+
+    def _search(self, now_s: float) -> bool:
         """Whether a heart is beating now."""
-        self._listened_s = now_s
-        lately = now_s - self._sure_s < LISTEN_AGAIN_S
-        start_s = -LISTEN_AGAIN_S if lately else -LISTEN_S
-        traces = self._buffer.window(now_s, start_s, 0)
-        scene = Scene(traces, start_s, 0, self._settings, self._period_s if lately else None)
-        if now_s - self.hear(scene, now_s) < 2 * LISTEN_EVERY_S:
+        self._searched_s = now_s
+        if now_s - self._last_evidence_s < TRACKING_WINDOW_S:
+            start_s = -TRACKING_WINDOW_S
+            expected_s = self._period_s
+        else:
+            start_s = -SEARCH_WINDOW_S
+            expected_s = None
+        window = Window(self._buffer.traces(now_s, start_s, 0), start_s, 0, self._settings, expected_s)
+        if now_s - self.note_beats(window, now_s) < MAX_BEAT_AGE_S:
             return True
-        if self._present and now_s - self._sure_s < LONGEST_UNHEARD_S:
-            self._lively_s = now_s + scene.time_s[scene.lively(self._vigour)].max(initial=self._lively_s - now_s)
+        if self._present and now_s - self._last_evidence_s < MAX_WITHOUT_HEARTBEAT_S:
+            strong_s = window.time_s[window.occupied_by_level(self._usual_levels)]
+            self._last_level_s = now_s + strong_s.max(initial=self._last_level_s - now_s)
         return False

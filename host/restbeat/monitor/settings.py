@@ -1,4 +1,4 @@
-"""What an owner may set about how one bed or chair is measured."""
+"""The settings for measuring one bed or chair: detector, pad thresholds and presence delays."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -8,7 +8,7 @@ from restbeat.errors import InputError
 
 @dataclass(frozen=True)
 class Settings:
-    """How signals become minutes. docs/configuration.md explains each setting."""
+    """The settings by which signals become minutes. docs/configuration.md explains each setting."""
 
     detector: Literal["default", "classic"] = "default"
     mains_hz: Literal[50, 60] = 50

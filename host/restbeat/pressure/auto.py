@@ -109,7 +109,8 @@ def find_posture(values: Floats, centres: Floats, names: tuple[str, ...]) -> int
     outline = [i for i, name in enumerate(names) if name in OUTLINE]
     if not outline:
         return 0
-    known, beat = centres[:, outline], values[outline]
+    known = centres[:, outline]
+    beat = values[outline]
     likeness = known @ beat / np.linalg.norm(known, axis=1) / np.linalg.norm(beat)
     return int(likeness.argmax()) if likeness.max() >= SAME_POSTURE else None
 
@@ -120,7 +121,8 @@ def group_postures(values: Floats, names: tuple[str, ...]) -> tuple[list[int], F
     for row in values[1:]:
         found = find_posture(row, sums, names)
         if found is None:
-            found, sums = len(sums), np.vstack([sums, np.zeros(len(names))])
+            found = len(sums)
+            sums = np.vstack([sums, np.zeros(len(names))])
         sums[found] += row
         postures.append(found)
     centres = sums / np.bincount(postures)[:, None]

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import NamedTuple
 
+from restbeat.cuff import CuffReading
 from restbeat.pressure.auto import Population
 from restbeat.pressure.methods import find_method
 from restbeat.pressure.model import Model, Part
 from restbeat.pressure.samples import Features, count_occasions, pair_readings
 from restbeat.pressure.validation import validate
-from restbeat.reading import CuffReading
 
 
 class Calibration(NamedTuple):
@@ -37,8 +37,11 @@ def calibrate(
     `minutes` holds each minute's features by its start time. A reading after `now_s` is refused.
     `population` replaces the slopes that `auto` ships with.
     """
-    chosen, readings = find_method(method), list(readings)
-    parts, left_out, most = [], [], 0
+    chosen = find_method(method)
+    readings = list(readings)
+    parts = []
+    left_out = []
+    most = 0
     for sensors, names in chosen.features.items():
         samples, unused = pair_readings(minutes, readings, names, now_s)
         occasions = count_occasions(samples)

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from restbeat.cuff import CuffReading
 from restbeat.errors import InputError
 from restbeat.pressure.methods import METHODS, SINBP_STAGES
 from restbeat.pressure.samples import Features, Sample, count_occasions, pair_readings, tabulate
 from restbeat.pressure.statistics import accuracy, bootstrap, holm, regress
 from restbeat.pressure.validation import (
-    FIRST_OCCASIONS,
-    LEAST_JUDGED,
+    MIN_JUDGED_OCCASIONS,
+    MIN_TRAINING_OCCASIONS,
     Folds,
     fit_recent,
     fold_errors,
@@ -21,10 +22,9 @@ from restbeat.pressure.validation import (
     judge,
     mean_guess_errors,
 )
-from restbeat.reading import CuffReading
 from restbeat.recording import Floats
 
-LEAST_OCCASIONS = FIRST_OCCASIONS + LEAST_JUDGED
+LEAST_OCCASIONS = MIN_TRAINING_OCCASIONS + MIN_JUDGED_OCCASIONS
 PRESSURES = ("systolic", "diastolic")
 GUESSES = ("guess: mean", "guess: recent")
 
@@ -56,7 +56,8 @@ def compare(minutes: Mapping[float, Features], readings: Sequence[CuffReading]) 
         for left in range(count_occasions(samples))
     ]
     judged = [sample for _, test in forward for sample in test]
-    errors, left_out = all_errors(forward, chosen), all_errors(one_out, chosen)
+    errors = all_errors(forward, chosen)
+    left_out = all_errors(one_out, chosen)
     guessed = [errors[guess] for guess in GUESSES]
     verdicts = {method: judge(errors[method], guessed, judged).verdict for method in chosen}
     stages = {
@@ -129,7 +130,8 @@ def pairs(errors: dict[str, Floats], samples: Sequence[Sample]) -> Iterator[Row]
 
 def regressions(samples: Sequence[Sample], chosen: dict[str, tuple[str, ...]]) -> tuple[list[Row], list[Row]]:
     """Least squares on each published method's features, over all readings: a row a fit, and a row a coefficient."""
-    fits, coefficients = [], []
+    fits = []
+    coefficients = []
     for which, pressure in enumerate(PRESSURES):
         for method, features in chosen.items():
             names = [name for name in features if name != "pulse_fall"]  # it is 1 - pulse_rise

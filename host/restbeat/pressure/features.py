@@ -7,7 +7,7 @@ import numpy as np
 from restbeat.pressure.shape import shape_features
 from restbeat.pressure.sine import sine_features
 from restbeat.pressure.waves import wave_features
-from restbeat.signals.series import Trace, Track
+from restbeat.signals.series import BeatSeries, Trace
 
 MINUTE_S = 60
 MARGIN_S = 2  # on each side, for the first and last beat and for the filters to settle
@@ -16,31 +16,31 @@ DIGITS = 6  # significant ones: more would only fill the store
 
 
 def measure_features(
-    traces: dict[str, Trace], tracks: dict[str, Track], method: str | None, longest_beat_s: float
+    traces: dict[str, Trace], channel_beats: dict[str, BeatSeries], method: str | None, longest_beat_s: float
 ) -> dict[str, float]:
     """What `method`, or with None every method, needs of the minute from 0 to 60 s. What is unknown is left out.
 
     `traces` are raw, and they and `tracks` are by channel. A chair's `bcg2` stands in where `bcg` has no beats.
     """
     features: dict[str, float] = {}
-    usable: dict[str, tuple[Trace, Track]] = {}
+    usable: dict[str, tuple[Trace, BeatSeries]] = {}
     for channel, kind in ("ppg", "ppg"), ("bcg", "bcg"), ("bcg2", "bcg"):
-        track = tracks.get(channel, Track()).between(0, MINUTE_S)
-        coverage = np.nansum(track.interval_ms) / 1000 / MINUTE_S
+        series = channel_beats.get(channel, BeatSeries()).between(0, MINUTE_S)
+        coverage = np.nansum(series.interval_ms) / 1000 / MINUTE_S
         if kind in usable or coverage < LEAST_COVERAGE:
             continue
-        usable[kind] = traces[channel].between(-MARGIN_S, MINUTE_S + MARGIN_S), track
+        usable[kind] = traces[channel].between(-MARGIN_S, MINUTE_S + MARGIN_S), series
         if kind == "bcg":
             features["bcg_rms"] = float(np.nanstd(traces[channel].between(0, MINUTE_S).samples))
         else:
-            features["ppg_quality"] = min(coverage, 1) * track.quality.mean()
+            features["ppg_quality"] = min(coverage, 1) * series.quality.mean()
     with np.errstate(divide="ignore", invalid="ignore"):
         if method in (None, "auto"):
             features |= shape_features(usable)
         if method in (None, "second-difference"):
-            for kind, (trace, track) in usable.items():
-                features |= wave_features(kind, trace, track)
+            for kind, (trace, series) in usable.items():
+                features |= wave_features(kind, trace, series)
         if method not in ("auto", "second-difference") and "ppg" in usable:
-            trace, track = usable["ppg"]
-            features |= sine_features(trace.between(0, MINUTE_S), track, longest_beat_s)
+            trace, series = usable["ppg"]
+            features |= sine_features(trace.between(0, MINUTE_S), series, longest_beat_s)
     return {name: float(f"{value:.{DIGITS}g}") for name, value in features.items() if math.isfinite(value)}

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
+from restbeat.cuff import DIASTOLIC_MMHG, SYSTOLIC_MMHG
 from restbeat.errors import InputError
 from restbeat.pressure.methods import Fit, find_method
 from restbeat.pressure.samples import DAY_S, Features
-from restbeat.pressure.validation import FIRST_OCCASIONS, LEAST_JUDGED, Validation
-from restbeat.reading import DIASTOLIC_MMHG, SYSTOLIC_MMHG
+from restbeat.pressure.validation import MIN_JUDGED_OCCASIONS, MIN_TRAINING_OCCASIONS, Validation
 
 VERSION = 1
 INTERVAL = 0.8
@@ -23,7 +23,7 @@ VERDICTS = {
     "no_better_than_guess": "The sensor is no better than a guess: it did not predict later readings clearly better "
     "than the earlier readings alone did. Do not take its estimates for measurements.",
     "unvalidated": "Unvalidated: there are too few readings to tell whether the sensor is better than a guess. "
-    f"That takes at least {FIRST_OCCASIONS + LEAST_JUDGED} occasions, and more if the posture varies.",
+    f"That takes at least {MIN_TRAINING_OCCASIONS + MIN_JUDGED_OCCASIONS} occasions, and more if the posture varies.",
 }
 
 

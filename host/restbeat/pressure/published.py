@@ -51,7 +51,8 @@ class PublishedFit:
 def fit_published(samples: Sequence[Sample], names: tuple[str, ...], penalty: float) -> PublishedFit:
     """Ridge regression on features standardised over `samples`; with no penalty, least squares."""
     values, pressure = tabulate(samples, names)
-    centre, scale = values.mean(axis=0), np.where(np.ptp(values, axis=0) > 0, values.std(axis=0), 1)
+    centre = values.mean(axis=0)
+    scale = np.where(np.ptp(values, axis=0) > 0, values.std(axis=0), 1)
     rows = np.column_stack([np.ones(len(samples)), (values - centre) / scale])
     covariance = np.linalg.pinv(rows.T @ rows + np.diag([0, *[penalty] * len(names)]))
     coefficients = covariance @ rows.T @ pressure

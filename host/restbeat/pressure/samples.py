@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from restbeat.cuff import CuffReading, check_reading
 from restbeat.errors import InputError
-from restbeat.reading import CuffReading, check_reading
 from restbeat.recording import Floats
 
 MINUTES_BEFORE = 3  # as published
@@ -41,10 +41,12 @@ def pair_readings(
     minutes: Mapping[float, Features], readings: Iterable[CuffReading], names: Iterable[str], now_s: float | None = None
 ) -> tuple[list[Sample], dict[CuffReading, str]]:
     """The readings that a minute with the features `names` precedes, oldest first, and why each other one is unused."""
-    starts, needed = sorted(minutes), set(names)
+    starts = sorted(minutes)
+    needed = set(names)
     samples: list[Sample] = []
     unused = {}
-    occasion, began_s = -1, 0.0
+    occasion = -1
+    began_s = 0.0
     for reading in sorted(dict.fromkeys(readings), key=lambda reading: reading.time_s):
         try:
             check_reading(reading, now_s)
@@ -61,7 +63,8 @@ def pair_readings(
             unused[reading] = "no steady signal in the three minutes before it"
         else:
             if not samples or reading.time_s >= min(samples[-1].time_s + OCCASION_GAP_S, began_s + OCCASION_S):
-                occasion, began_s = occasion + 1, reading.time_s
+                occasion = occasion + 1
+                began_s = reading.time_s
             samples.append(Sample(reading.time_s, occasion, (reading.systolic, reading.diastolic), stillest(usable)))
     return samples, unused
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from restbeat.recording import Floats
 from restbeat.signals.filters import band_pass
-from restbeat.signals.series import Trace, Track
+from restbeat.signals.peaks import peak_offset
+from restbeat.signals.series import BeatSeries, Trace
 
 PPG_BAND_HZ = (0.3, 10.0)  # all that a camera at 30 frames a second can give
 BCG_BAND_HZ = (1.0, 12.0)  # above breathing, and wide enough for the I, J and K waves
@@ -23,20 +24,20 @@ SLOPES = tuple(f"ppg_slope_{ms}ms" for ms in SLOPE_MS)
 OUTLINE = tuple(f"bcg_at_{ms}ms" for ms in OUTLINE_MS)
 
 
-def shape_features(usable: dict[str, tuple[Trace, Track]]) -> dict[str, float]:
+def shape_features(usable: dict[str, tuple[Trace, BeatSeries]]) -> dict[str, float]:
     """For "ppg" the pulse's slopes as shares of the steepest, for "bcg" the beat's outline, and for both the delay."""
     features: dict[str, float] = {}
     marks_s = {}
-    for kind, (trace, track) in usable.items():
-        wave = track.polarity * band_pass(
+    for kind, (trace, series) in usable.items():
+        wave = series.polarity * band_pass(
             trace.samples, trace.rate_hz, *(PPG_BAND_HZ if kind == "ppg" else BCG_BAND_HZ)
         )
-        beat = mean_beat(Trace(wave, trace.rate_hz, trace.start_s), track)
+        beat = mean_beat(Trace(wave, trace.rate_hz, trace.start_s), series)
         if kind == "ppg":
             beat = np.gradient(beat)
         top_ms = find_top_ms(beat)
-        marks_s[kind] = track.time_s + top_ms / 1000
-        features[f"{kind}_bpm"] = 60_000 / np.nanmean(track.interval_ms)
+        marks_s[kind] = series.time_s + top_ms / 1000
+        features[f"{kind}_bpm"] = 60_000 / np.nanmean(series.interval_ms)
         if kind == "ppg":
             slopes = np.interp(np.add(SLOPE_MS, top_ms), OFFSETS_MS, beat)
             features |= zip(SLOPES, slopes / np.interp(top_ms, OFFSETS_MS, beat), strict=True)
@@ -48,9 +49,9 @@ def shape_features(usable: dict[str, tuple[Trace, Track]]) -> dict[str, float]:
     return features
 
 
-def mean_beat(wave: Trace, track: Track) -> Floats:
+def mean_beat(wave: Trace, series: BeatSeries) -> Floats:
     """The mean of the beats at `OFFSETS_MS`, each scaled alike so that a jolt does not outweigh the rest."""
-    index = (track.time_s[:, None] + OFFSETS_MS / 1000 - wave.start_s) * wave.rate_hz
+    index = (series.time_s[:, None] + OFFSETS_MS / 1000 - wave.start_s) * wave.rate_hz
     beats = np.interp(index, np.arange(len(wave.samples)), wave.samples)
     return (beats / beats.std(axis=1, keepdims=True)).mean(axis=0)
 
@@ -58,8 +59,10 @@ def mean_beat(wave: Trace, track: Track) -> Floats:
 def find_top_ms(beat: Floats) -> float:
     """The offset of the greatest value near the mark, between the grid's points."""
     top = np.argmax(np.where(np.abs(OFFSETS_MS) <= SEARCH_MS, beat, -np.inf))
-    before, at, after = beat[top - 1 : top + 2]
-    step = np.clip(0.5 * (before - after) / (before - 2 * at + after), -1, 1)
+    left, middle, right = beat[top - 1 : top + 2]
+    # At the edge of the search the beat may bend upwards. Stored features then go by that parabola's lowest point.
+    sign = np.sign(2 * middle - left - right) or 1
+    step = peak_offset(sign * left, sign * middle, sign * right, max_offset=1)
     return float(np.interp(top + step, np.arange(len(beat)), OFFSETS_MS))
 
 

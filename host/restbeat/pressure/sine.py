@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from restbeat.recording import Floats
-from restbeat.signals.series import Trace, Track
+from restbeat.signals.series import BeatSeries, Trace
 
 # As published:
 SHORTEST_BEAT_S = 0.25  # also the refractory time
@@ -31,21 +31,26 @@ class Pulses(NamedTuple):
     model: Floats
 
 
-def fit_pulses(trace: Trace, track: Track, longest_beat_s: float) -> Pulses:
+def fit_pulses(trace: Trace, series: BeatSeries, longest_beat_s: float) -> Pulses:
     """Cut a PPG into beats and fit the asymmetric sine model to each. The track gives polarity and usual interval."""
-    samples = track.polarity * trace.samples
+    samples = series.polarity * trace.samples
     known = np.nan_to_num(samples, nan=-np.inf)
-    reach = round(WINDOW_BEATS * np.nanmedian(track.interval_ms) / 1000 * trace.rate_hz)
+    reach = round(WINDOW_BEATS * np.nanmedian(series.interval_ms) / 1000 * trace.rate_hz)
     peaks = np.flatnonzero((known == maximum_filter1d(known, 2 * reach + 1)) & np.isfinite(samples))
     peaks = peaks[np.diff(peaks, prepend=-np.inf) >= SHORTEST_BEAT_S * trace.rate_hz]
     peaks = peaks[(peaks > 0) & (peaks < len(samples) - 1)]
-    first, stop = peaks[:-1], peaks[1:]
+    first = peaks[:-1]
+    stop = peaks[1:]
     valleys = np.array([i + samples[i:j].argmin() for i, j in zip(first, stop, strict=True)], dtype=np.intp)
     amplitude = samples[stop] - samples[valleys]  # NaN for a beat with a gap in it
     length_s = (stop - first) / trace.rate_hz
     before = np.concatenate([amplitude[:1], amplitude[:-1]])
     kept = (np.abs(amplitude - before) < AMPLITUDE_CHANGE * before) & (length_s <= longest_beat_s) & (valleys > first)
-    first, stop, valleys, amplitude, length_s = first[kept], stop[kept], valleys[kept], amplitude[kept], length_s[kept]
+    first = first[kept]
+    stop = stop[kept]
+    valleys = valleys[kept]
+    amplitude = amplitude[kept]
+    length_s = length_s[kept]
 
     fall = (valleys - first) / (stop - first)
     points = np.interp(first[:, None] + np.outer(stop - first, SHARES), np.arange(len(samples)), samples)
@@ -64,24 +69,25 @@ def asymmetric_model(points: Floats, amplitude: Floats, fall: Floats) -> Floats:
     return models[np.arange(len(points)), best] + points.mean(axis=1, keepdims=True)
 
 
-def sine_wave(trace: Trace, track: Track, longest_beat_s: float = 1.2) -> Trace:
+def sine_wave(trace: Trace, series: BeatSeries, longest_beat_s: float = 1.2) -> Trace:
     """A PPG with each beat replaced by its sine model, in the trace's own units and polarity; NaN where none fits.
 
     `track` is what `find_beats(trace, "ppg")` gave.
     """
     cleaned = np.full(len(trace.samples), np.nan)
-    if np.isfinite(track.interval_ms).any():
-        pulses = fit_pulses(trace, track, longest_beat_s)
+    if np.isfinite(series.interval_ms).any():
+        pulses = fit_pulses(trace, series, longest_beat_s)
         for start_s, length_s, model in zip(pulses.start_s, pulses.length_s, pulses.model, strict=True):
-            first, count = round((start_s - trace.start_s) * trace.rate_hz), round(length_s * trace.rate_hz)
+            first = round((start_s - trace.start_s) * trace.rate_hz)
+            count = round(length_s * trace.rate_hz)
             cleaned[first : first + count] = np.interp(np.arange(count) / count, SHARES, model, period=1)
-    return Trace(track.polarity * cleaned, trace.rate_hz, trace.start_s)
+    return Trace(series.polarity * cleaned, trace.rate_hz, trace.start_s)
 
 
-def sine_features(trace: Trace, track: Track, longest_beat_s: float) -> dict[str, float]:
+def sine_features(trace: Trace, series: BeatSeries, longest_beat_s: float) -> dict[str, float]:
     """The means over the accepted beats of the features of all three methods."""
-    pulses = fit_pulses(trace, track, longest_beat_s)
-    if len(pulses.start_s) < len(track.time_s) / 4:  # the few that are left would not stand for the minute
+    pulses = fit_pulses(trace, series, longest_beat_s)
+    if len(pulses.start_s) < len(series.time_s) / 4:  # the few that are left would not stand for the minute
         return {}
     harmonic = 2j * (pulses.points @ np.exp(-2j * np.pi * SHARES)) / POINTS  # A e^(iφ) of A sin(2πt/T + φ)
     residual = np.sqrt(np.mean((pulses.points - pulses.model) ** 2, axis=1))

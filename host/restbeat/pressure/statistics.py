@@ -43,7 +43,9 @@ def regress(values: Floats, pressure: Floats) -> Regression | None:
 
 def accuracy(errors: Floats, pressure: Floats) -> dict[str, float | str]:
     """`errors` are estimates less the readings in `pressure`."""
-    size, mean, sd = np.abs(errors), errors.mean(), errors.std(ddof=1)
+    size = np.abs(errors)
+    mean = errors.mean()
+    sd = errors.std(ddof=1)
     within = [100 * np.mean(size <= limit) for limit in BHS_MMHG]
     return {
         "mae_mmhg": size.mean(),

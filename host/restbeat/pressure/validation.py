@@ -15,8 +15,8 @@ from restbeat.pressure.samples import Pair, Sample, count_occasions
 from restbeat.recording import Floats
 
 FOLDS = 5  # as published
-FIRST_OCCASIONS = 6  # the least that the first fold trains on: every method can be fitted to these
-LEAST_JUDGED = 6  # occasions; with fewer, luck decides
+MIN_TRAINING_OCCASIONS = 6  # the least that the first fold trains on: every method can be fitted to these
+MIN_JUDGED_OCCASIONS = 6  # occasions; with fewer, luck decides
 BETTER = 0.9  # an error must be below this share of a guess's to be of any use,
 CONFIDENCE = 0.9  # and lower with this one-sided confidence
 
@@ -42,8 +42,8 @@ def forward_folds(samples: Sequence[Sample]) -> Iterator[tuple[Sequence[Sample],
     """Up to five runs of whole occasions, each with all the samples before it to train on."""
     occasions = [sample.occasion for sample in samples]
     count = count_occasions(samples)
-    if count > FIRST_OCCASIONS:
-        edges = np.linspace(max(FIRST_OCCASIONS, count / (FOLDS + 1)), count, FOLDS + 1).round()
+    if count > MIN_TRAINING_OCCASIONS:
+        edges = np.linspace(max(MIN_TRAINING_OCCASIONS, count / (FOLDS + 1)), count, FOLDS + 1).round()
         for first, stop in pairwise(np.searchsorted(occasions, np.unique(edges))):
             yield samples[:first], samples[first:stop]
 
@@ -89,7 +89,7 @@ def judge(fitted: Floats, guessed: Sequence[Floats], samples: Sequence[Sample]) 
         return Validation("unvalidated")
     own, *guesses = means = errors.mean(axis=0)
     verdict: Verdict = "unvalidated"
-    if count >= LEAST_JUDGED:
+    if count >= MIN_JUDGED_OCCASIONS:
         gains = errors[:, 1:, 0] - errors[:, :1, 0]
         clear = gains.mean(axis=0) > stdtrit(count - 1, CONFIDENCE) * gains.std(axis=0, ddof=1) / np.sqrt(count)
         useful = all(own[0] < BETTER * guess[0] for guess in guesses) and own[1] <= guesses[0][1]

@@ -6,7 +6,7 @@ from scipy import fft
 
 from restbeat.recording import Floats
 from restbeat.signals.filters import band_pass
-from restbeat.signals.series import Trace, Track
+from restbeat.signals.series import BeatSeries, Trace
 
 BAND_HZ = (0.7, 6.0)  # as published
 GRID_HZ = 1000  # as published: a step of 1 ms
@@ -52,18 +52,19 @@ def find_waves(curve: Floats, beats: NDArray[np.intp], length: int) -> NDArray[n
     return np.where((waves < stop[:, None]) & (waves[:, :1] == a[:, None]), waves, -1)  # a at an edge is no wave
 
 
-def wave_features(channel: str, trace: Trace, track: Track) -> dict[str, float]:
+def wave_features(channel: str, trace: Trace, series: BeatSeries) -> dict[str, float]:
     """The mean ratios b/a to e/a of the track's beats, and for a PPG the mean and variance of the peak intervals."""
-    grid = on_grid(track.polarity * band_pass(trace.samples, trace.rate_hz, *BAND_HZ), trace.rate_hz)
-    wave, curve = grid.samples, second_difference(grid.samples)
-    beats = np.clip(np.round((track.time_s - trace.start_s) * grid.rate_hz).astype(np.intp), 0, len(wave) - 1)
-    waves = find_waves(curve, beats, round(np.nanmedian(track.interval_ms) / 1000 * grid.rate_hz))
+    grid = on_grid(series.polarity * band_pass(trace.samples, trace.rate_hz, *BAND_HZ), trace.rate_hz)
+    wave = grid.samples
+    curve = second_difference(grid.samples)
+    beats = np.clip(np.round((series.time_s - trace.start_s) * grid.rate_hz).astype(np.intp), 0, len(wave) - 1)
+    waves = find_waves(curve, beats, round(np.nanmedian(series.interval_ms) / 1000 * grid.rate_hz))
     features = {}
     for name, column in zip("bcde", waves.T[1:], strict=True):
         if (found := column >= 0).any():
             features[f"{channel}_{name}_a"] = float(np.mean(curve[column[found]] / curve[waves[found, 0]]))
     if channel == "ppg":
         peaks = [beat + wave[beat : beat + round(PEAK_WITHIN_S * GRID_HZ)].argmax() for beat in beats]
-        interval_ms = np.diff(peaks)[np.isfinite(track.interval_ms[1:])] * 1000 / grid.rate_hz
+        interval_ms = np.diff(peaks)[np.isfinite(series.interval_ms[1:])] * 1000 / grid.rate_hz
         features |= {"ppg_peak_interval_ms": interval_ms.mean(), "ppg_peak_variance_ms2": interval_ms.var()}
     return features

@@ -90,7 +90,8 @@ def draw_bland_altman(comparison: Comparison, path: Path) -> None:
     for which, pressure in enumerate(PRESSURES):
         for axes, (method, errors) in zip(grid[which], comparison.errors.items(), strict=True):
             error = errors[:, which]
-            mean, reach = error.mean(), 1.96 * error.std(ddof=1)
+            mean = error.mean()
+            reach = 1.96 * error.std(ddof=1)
             axes.scatter(truth[:, which] + error / 2, error, s=12)
             for level, style in (mean, "-"), (mean - reach, "--"), (mean + reach, "--"):
                 axes.axhline(level, color="0.4", linestyle=style, linewidth=1)

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from restbeat.cuff import CuffReading
 from restbeat.monitor import Minute
-from restbeat.reading import CuffReading
 from restbeat.recording import Floats
 from restbeat.signals.variability import spectrum, successive
 from restbeat.store import Store
@@ -48,7 +48,8 @@ def stored_night(store: Store, node: str, bounds: tuple[float, float], calendar:
     """A night from when somebody first came to when they last left, or all of it if nobody did."""
     start_s, end_s = bounds
     if present := [minute.time_s for minute in store.minutes(node, start_s, end_s) if minute.present]:
-        start_s, end_s = present[0], present[-1] + 60
+        start_s = present[0]
+        end_s = present[-1] + 60
     readings = (stored.reading for stored in store.readings(node))
     return describe(store.minutes(node, start_s, end_s, beats=True), readings, calendar)
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from datetime import UTC
 from pathlib import Path
 
-from restbeat.analysis import measure
+from restbeat.cuff import CuffReading
 from restbeat.errors import InputError
 from restbeat.monitor import Settings
+from restbeat.offline.analyze import measure
 from restbeat.pressure import Model
-from restbeat.reading import CuffReading
 from restbeat.recording import Recording
 from restbeat.report.document import report_html
 from restbeat.report.night import describe, readings_during, stored_night
@@ -31,7 +31,8 @@ def recording_report(
 
 def night_report(data_dir: Path, node: str, bounds: tuple[float, float], calendar: Calendar) -> str:
     with Store(data_dir, create=False) as store:
-        night, span = stored_night(store, node, bounds, calendar), store.span(node)
+        night = stored_night(store, node, bounds, calendar)
+        span = store.span(node)
     if not night["minutes"]:
         stored = f"its nights run from {calendar.date_of(span[0])} to {calendar.date_of(span[1] - 1)}" if span else ""
         raise InputError(f"nothing of {node} is stored for that night: {stored or 'it has none yet'}")

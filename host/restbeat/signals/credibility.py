@@ -4,9 +4,9 @@ import numpy as np
 from scipy import linalg
 
 from restbeat.recording import Floats
+from restbeat.signals.band_signals import BandSignals, levels
 from restbeat.signals.series import median
 from restbeat.signals.template import Fit, cut, fit_beats, remainder
-from restbeat.signals.views import Views, levels
 
 MEMORY = 24  # samples from which noise is predicted: enough for a ringing frame, and less than any interval
 LEAST_ODDS, ODDS_PER_S = 8.0, 0.1  # a longer window gives knocks more chances
@@ -30,16 +30,16 @@ OTHER_MATCH, OTHER_REPEATS, OTHER_ODDS, IN_STEP = 0.52, 0.21, 0.8, 0.6
 OTHER_CLEAN, CLEAN_IN_STEP = 0.8, 0.8  # what is left of one heart matches less well, and keeps step
 
 
-def distinctness(views: Views, fit: Fit) -> float:
+def distinctness(bands: BandSignals, fit: Fit) -> float:
     """The energy of the mean beat over the noise's variance, once all that rings or drifts is predicted away.
 
     Noise of any colour is white by then, and the best of it still scores only about 10.
     """
-    wave = views.loudness
-    if views.kind == "bcg":
-        wave = np.diff(views.wave, prepend=views.wave[0])
+    wave = bands.loudness
+    if bands.kind == "bcg":
+        wave = np.diff(bands.wave, prepend=bands.wave[0])
         wave /= levels(np.abs(wave)[None])[0]
-    wave = (wave * views.usable).astype(float)
+    wave = (wave * bands.usable).astype(float)
     products = np.correlate(np.append(wave, np.zeros(MEMORY)), wave)
     products[0] = 1.001 * products[0] + 1e-30
     news = np.convolve(wave, np.append(1, -linalg.solve_toeplitz(products[:-1], products[1:])))[: len(wave)]
@@ -65,40 +65,40 @@ def relative_spread(values: Floats) -> float:
     return 1.48 * median(np.abs(values / (median(values) or 1) - 1))
 
 
-def is_machine(views: Views, fit: Fit, time_s: Floats, sizes: Floats) -> bool:
+def is_machine(bands: BandSignals, fit: Fit, time_s: Floats, sizes: Floats) -> bool:
     """Whether the beats are too even in time and size, given that noise spreads both."""
     intervals_s = np.diff(time_s)[fit.follows[1:]]
     timing, sizing = relative_spread(intervals_s), relative_spread(sizes)
     noise = np.sqrt(max(0, 1 / median(fit.match) - 1))
-    if views.kind == "ppg" or timing > MACHINES[0][0] + 0.01 * noise:
+    if bands.kind == "ppg" or timing > MACHINES[0][0] + 0.01 * noise:
         return False
     if any(timing < even + 0.01 * noise and sizing < alike + 0.12 * noise for even, alike in MACHINES):
         return True
     # In more noise, a machine still keeps to one grid of times, from which a heart wanders.
     count = np.append(0, np.cumsum(np.rint(np.diff(time_s) / median(intervals_s))))
     wander_s = median(np.abs(time_s - np.polyval(np.polyfit(count, time_s, 1), count)))
-    return views.kind == "bcg" and wander_s < timing * median(intervals_s) and sizing < MACHINES[1][1] + 0.3 * noise
+    return bands.kind == "bcg" and wander_s < timing * median(intervals_s) and sizing < MACHINES[1][1] + 0.3 * noise
 
 
-def is_tone(views: Views, fit: Fit) -> bool:
-    pitch_hz = np.linalg.norm(np.diff(views.wave)) / np.linalg.norm(views.wave) * views.rate_hz / (2 * np.pi)
+def is_tone(bands: BandSignals, fit: Fit) -> bool:
+    pitch_hz = np.linalg.norm(np.diff(bands.wave)) / np.linalg.norm(bands.wave) * bands.rate_hz / (2 * np.pi)
     low, high = pitch_hz < USUAL_PITCH_HZ[0], pitch_hz > USUAL_PITCH_HZ[1]
-    return bool(low or high) and distinctness(views, fit) < TONE_DISTINCT[bool(high)]
+    return bool(low or high) and distinctness(bands, fit) < TONE_DISTINCT[bool(high)]
 
 
-def is_heart(views: Views, fit: Fit, time_s: Floats, sizes: Floats, expected_s: float | None) -> bool:
+def is_heart(bands: BandSignals, fit: Fit, time_s: Floats, sizes: Floats, expected_s: float | None) -> bool:
     """`time_s` and `sizes` are the aligned beats'. A period of `expected_s` counts in a faint rhythm's favour."""
-    intervals_s, pulse = np.diff(time_s)[fit.follows[1:]], views.kind == "ppg"
+    intervals_s, pulse = np.diff(time_s)[fit.follows[1:]], bands.kind == "ppg"
     odds, match, sizing = rhythm_odds(fit), median(fit.match), relative_spread(sizes)
     unbroken = pulse and fit.follows.mean() > UNBROKEN and match >= CLEAN_PULSE
     if odds < LEAST_ODDS + ODDS_PER_S * (time_s[-1] - time_s[0]) and not unbroken:
         return False
-    some_repeats, ample_repeats = REPEATS[views.kind]
-    if fit.repeats >= ample_repeats or match >= CLEAN[views.kind]:
-        return views.kind != "bcg" or not is_tone(views, fit)
+    some_repeats, ample_repeats = REPEATS[bands.kind]
+    if fit.repeats >= ample_repeats or match >= CLEAN[bands.kind]:
+        return bands.kind != "bcg" or not is_tone(bands, fit)
     if pulse and fit.repeats < some_repeats and match < IRREGULAR_PULSE:
         return False
-    distinct, each = distinctness(views, fit), odds / len(intervals_s)
+    distinct, each = distinctness(bands, fit), odds / len(intervals_s)
     if distinct >= DISTINCT or (distinct >= DISTINCT / 2 and each >= EVEN_ODDS and fit.repeats >= some_repeats):
         return True
     expected = expected_s is not None and abs(median(intervals_s) / expected_s - 1) < EXPECTED
@@ -107,11 +107,11 @@ def is_heart(views: Views, fit: Fit, time_s: Floats, sizes: Floats, expected_s: 
     return not pulse and faint and (expected or intervals_s.sum() >= FAINT_S)
 
 
-def has_rival(views: Views, fit: Fit) -> bool:
+def has_rival(bands: BandSignals, fit: Fit) -> bool:
     """Whether another heart beats in what is left once these beats are taken out."""
-    rest = remainder(views, fit)
+    rest = remainder(bands, fit)
     other = fit_beats(rest) if median(rest.rhythm[2]) >= OTHER_REPEATS else None
-    if other is None or median(other.match) < OTHER_MATCH or distinctness(views, fit) < DISTINCT / 2:
+    if other is None or median(other.match) < OTHER_MATCH or distinctness(bands, fit) < DISTINCT / 2:
         return False
     in_step = abs(np.exp(2j * np.pi * np.interp(other.at, fit.at, np.arange(len(fit.at)))).mean())
     if median(other.match) > max(OTHER_CLEAN, median(fit.match)):  # these beats have hopped between two hearts

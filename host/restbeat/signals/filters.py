@@ -1,4 +1,4 @@
-"""Zero-phase filters and resampling that cope with lost samples."""
+"""Zero-phase filters that cope with lost samples."""
 
 from fractions import Fraction
 from functools import lru_cache
@@ -9,8 +9,8 @@ from scipy import fft
 from restbeat.recording import Floats
 from restbeat.signals.series import Trace
 
-HIGHEST_CORNER = 0.45  # of the sampling rate: a corner closer to half of it makes the filter ring
-SETTLING = 1.5  # cycles of the slowest response, added at each end
+MAX_CORNER_SHARE = 0.45  # of the sampling rate: a corner closer to half of it makes the filter ring
+SETTLING_CYCLES = 1.5  # cycles of the slowest response, added at each end
 
 
 def bridge(samples: Floats) -> Floats:
@@ -27,7 +27,8 @@ def bridge(samples: Floats) -> Floats:
 def butterworth(size: int, low: float, high: float, order: int) -> Floats:
     """A digital band-pass's gain, run both ways, in each bin of a transform. Corners are shares of the rate."""
     warped = np.tan(np.pi * fft.rfftfreq(size).clip(1e-9, 0.5 - 1e-9))
-    low, high = np.tan(np.pi * low), np.tan(np.pi * high)
+    low = np.tan(np.pi * low)
+    high = np.tan(np.pi * high)
     with np.errstate(over="ignore"):
         return 1 / (1 + ((warped**2 - low * high) / (warped * (high - low))) ** (2 * order))
 
@@ -39,9 +40,9 @@ def band_pass(samples: Floats, rate_hz: float, low_hz: float, high_hz: float, or
     """
     if len(samples) < 2:
         return np.zeros(len(samples))
-    high_hz = min(high_hz, HIGHEST_CORNER * rate_hz)
+    high_hz = min(high_hz, MAX_CORNER_SHARE * rate_hz)
     low_hz = min(low_hz, 0.99 * high_hz)
-    margin = min(len(samples) - 1, round(SETTLING * rate_hz / min(low_hz, high_hz - low_hz)))
+    margin = min(len(samples) - 1, round(SETTLING_CYCLES * rate_hz / min(low_hz, high_hz - low_hz)))
     known = bridge(samples)
     padded = np.concatenate([2 * known[0] - known[margin:0:-1], known, 2 * known[-1] - known[-2 : -margin - 2 : -1]])
     padded -= np.linspace(padded[0], padded[-1], len(padded))
@@ -50,8 +51,11 @@ def band_pass(samples: Floats, rate_hz: float, low_hz: float, high_hz: float, or
     return fft.irfft(fft.rfft(padded, size) * butterworth(size, low, high, order), size)[margin : margin + len(samples)]
 
 
-def resample(trace: Trace, rate_hz: float) -> Trace:
-    """Band-limited resampling, to a ratio of whole numbers whose true rate the result carries. Gaps stay gaps."""
+def change_rate(trace: Trace, rate_hz: float) -> Trace:
+    """An even trace at another rate, through an anti-aliasing filter. Gaps stay gaps.
+
+    The rates are taken as a ratio of whole numbers, and the result carries the rate that this gives.
+    """
     from scipy.signal import resample_poly
 
     ratio = Fraction(rate_hz / trace.rate_hz).limit_denominator(1000)

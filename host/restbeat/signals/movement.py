@@ -1,4 +1,4 @@
-"""When the body moves: the signal is far louder than its beats, or the load on a pad shifts."""
+"""Movement detection: the signal is far louder than its beats, or the load on a pad shifts."""
 
 from dataclasses import dataclass
 
@@ -8,24 +8,24 @@ from scipy import ndimage
 
 from restbeat.recording import Floats
 from restbeat.signals.filters import bridge
-from restbeat.signals.series import Trace, Track
+from restbeat.signals.series import BeatSeries, Trace
 
-STEP_S = 0.2
+STEP_S = 0.2  # of envelopes and masks: several to a beat
 HUM_S = 0.04  # a mean over this long removes mains hum and keeps the BCG and the pulse
-LOUD = 3.0  # times the size of a beat
-VIGOUR_STEPS = 25  # about a breath, and much longer than a knock
-PAD_SHIFT = 0.08  # of full scale within a second; breathing stays well under it
+MIN_MOVEMENT_AMPLITUDE = 3.0  # times that of a beat, which breathing does not change so much
+LEVEL_STEPS = 25  # about a breath, and much longer than a knock
+MIN_PAD_SHIFT = 0.08  # of full scale within a second; breathing stays well under it
 
 
 @dataclass(frozen=True)
-class Outline:
-    """A trace in steps of about `STEP_S`: its level, and the size of what is faster."""
+class Envelope:
+    """A trace in steps of about `STEP_S`: its baseline, and the amplitude of what is faster."""
 
-    level: Trace
-    size: Trace
+    baseline: Trace
+    amplitude: Trace
 
 
-def outline(trace: Trace, kind: str) -> Outline:
+def envelope(trace: Trace, kind: str) -> Envelope:
     inner = 1 if kind == "pcg" else max(1, round(HUM_S * trace.rate_hz))
     outer = max(2, round(STEP_S * trace.rate_hz / inner))
     count = len(trace.samples) // (inner * outer)
@@ -33,27 +33,30 @@ def outline(trace: Trace, kind: str) -> Outline:
     steps = fine.reshape(count, outer)
     rate_hz = trace.rate_hz / (inner * outer)
     start_s = trace.start_s + 0.5 / rate_hz
-    level = ndimage.uniform_filter1d(fine, outer).reshape(count, outer).mean(axis=1)  # twice, or the beats would alias
-    return Outline(Trace(level, rate_hz, start_s), Trace(steps.std(axis=1), rate_hz, start_s))
+    smoothed = ndimage.uniform_filter1d(fine, outer)  # before each step's mean, or the beats would alias
+    return Envelope(
+        baseline=Trace(smoothed.reshape(count, outer).mean(axis=1), rate_hz, start_s),
+        amplitude=Trace(steps.std(axis=1), rate_hz, start_s),
+    )
 
 
-def loud(size: Trace, beats: Track, time_s: Floats) -> NDArray[np.bool_]:
+def loud(amplitude: Trace, beats: BeatSeries, time_s: Floats) -> NDArray[np.bool_]:
     """At which of these times the signal is far louder than the beats or, with none, than its calm quarter."""
-    tops = ndimage.maximum_filter1d(size.samples, 9)
-    beating = beats.covers(size.times_s)
+    tops = ndimage.maximum_filter1d(amplitude.samples, 9)
+    beating = beats.covers(amplitude.times_s)
     calm = np.median(tops[beating]) if beating.any() else np.percentile(tops, 25)
-    bursts = ndimage.maximum_filter1d((size.samples > LOUD * calm) & (calm > 0), 5) & ~beating
-    return np.interp(time_s, size.times_s, bursts, left=0, right=0) > 0.5
+    bursts = ndimage.maximum_filter1d((amplitude.samples > MIN_MOVEMENT_AMPLITUDE * calm) & (calm > 0), 5) & ~beating
+    return np.interp(time_s, amplitude.times_s, bursts, left=0, right=0) > 0.5
 
 
-def vigour(found: Outline, time_s: Floats) -> Floats:
-    """Two rows, at these times: how large the fast part is, and how far the level swings, as with breathing."""
-    swing = np.abs(found.level.samples - ndimage.uniform_filter1d(found.level.samples, VIGOUR_STEPS))
-    rows = (ndimage.median_filter(row, VIGOUR_STEPS) for row in (found.size.samples, swing))
-    return np.array([np.interp(time_s, found.size.times_s, row) for row in rows])
+def signal_level(found: Envelope, time_s: Floats) -> Floats:
+    """Two rows, at these times: the amplitude of the fast part, and how far the baseline swings, as with breathing."""
+    swing = np.abs(found.baseline.samples - ndimage.uniform_filter1d(found.baseline.samples, LEVEL_STEPS))
+    rows = (ndimage.median_filter(row, LEVEL_STEPS) for row in (found.amplitude.samples, swing))
+    return np.array([np.interp(time_s, found.amplitude.times_s, row) for row in rows])
 
 
 def shifting(pad: Trace, time_s: Floats) -> NDArray[np.bool_]:
     """At which of these times, `STEP_S` apart, the pad's load is changing."""
     level = ndimage.median_filter(np.interp(time_s, pad.times_s, bridge(pad.samples)), 3, mode="nearest")
-    return ndimage.maximum_filter1d(level, 5) - ndimage.minimum_filter1d(level, 5) > PAD_SHIFT
+    return ndimage.maximum_filter1d(level, 5) - ndimage.minimum_filter1d(level, 5) > MIN_PAD_SHIFT

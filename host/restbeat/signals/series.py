@@ -1,4 +1,4 @@
-"""The two shapes that signal functions take and give: a sampled trace, and the beats found in one."""
+"""`Trace` and `BeatSeries`, the two types that signal functions take and give: samples, and the beats in them."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -46,19 +46,19 @@ class Trace:
 
 
 @dataclass(frozen=True)
-class Track:
+class BeatSeries:
     """One channel's trusted beats, in order. `interval_ms` ends at its beat and is NaN after a gap.
 
     A PPG beat is timed on its upstroke, and `polarity` times the trace makes the pulse point up. A BCG beat is timed
     on its largest wave, which `polarity` makes point up. A PCG beat is timed on the first heart sound.
-    `doubt` says why there are no beats although a heart was heard.
+    `rejection` says why there are no beats although a heart was found.
     """
 
     time_s: Floats = field(default_factory=lambda: np.empty(0))
     interval_ms: Floats = field(default_factory=lambda: np.empty(0))
     quality: Floats = field(default_factory=lambda: np.empty(0))
     polarity: int = 1
-    doubt: str | None = None
+    rejection: str | None = None
 
     @cached_property
     def measured_s(self) -> float:
@@ -69,11 +69,11 @@ class Track:
         return median(self.interval_ms[np.isfinite(self.interval_ms)]) / 1000
 
     @property
-    def worth(self) -> float:
+    def quality_weighted_s(self) -> float:
         """Measured seconds, each weighed by its quality."""
         return float(np.nansum(self.interval_ms * self.quality)) / 1000
 
-    def shifted(self, by_s: float) -> "Track":
+    def shifted(self, by_s: float) -> "BeatSeries":
         return replace(self, time_s=self.time_s + by_s)
 
     def covers(self, time_s: Floats) -> NDArray[np.bool_]:
@@ -84,11 +84,16 @@ class Track:
         """That of the measured interval at each of these times, or 0."""
         return self.covers(time_s) * np.append(self.quality, 0)[np.searchsorted(self.time_s, time_s)]
 
-    def where(self, kept: NDArray[np.bool_]) -> "Track":
+    def where(self, kept: NDArray[np.bool_]) -> "BeatSeries":
         """Only these beats. An interval that began at a dropped one becomes a gap."""
         interval_ms = np.where(np.append(False, kept)[:-1], self.interval_ms, np.nan)
         return replace(self, time_s=self.time_s[kept], interval_ms=interval_ms[kept], quality=self.quality[kept])
 
-    def between(self, start_s: float, end_s: float) -> "Track":
+    def between(self, start_s: float, end_s: float) -> "BeatSeries":
         inside = (self.time_s >= start_s) & (self.time_s < end_s)
-        return Track(self.time_s[inside], self.interval_ms[inside], self.quality[inside], self.polarity)
+        return BeatSeries(
+            time_s=self.time_s[inside],
+            interval_ms=self.interval_ms[inside],
+            quality=self.quality[inside],
+            polarity=self.polarity,
+        )

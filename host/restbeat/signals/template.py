@@ -1,4 +1,4 @@
-"""Learn what a stretch's beat looks like, and find it: matching and chaining take turns."""
+"""Template matching: learn what a stretch's beat looks like, and find it. Matching and chaining take turns."""
 
 from dataclasses import dataclass, replace
 
@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from restbeat.recording import Floats
+from restbeat.signals.band_signals import BandSignals, Rows, smooth
 from restbeat.signals.rhythm import BREAK_COST, SHORTEST_S, chain
 from restbeat.signals.series import median, nearest
-from restbeat.signals.views import Rows, Views, smooth
 
 Indices = NDArray[np.intp]
 
@@ -53,39 +53,39 @@ def cut(rows: Rows, at: Indices, before: int, after: int) -> Rows:
     return pieces
 
 
-def anchor(views: Views, at: Indices, period: int) -> Indices:
+def anchor(bands: BandSignals, at: Indices, period: int) -> Indices:
     """Move the beats to the loudest point of their cycle or, for sound, to the one that a systole follows."""
     half = period // 2
-    cycle = cut(views.loudness, at, half, period - half).mean(axis=0)
+    cycle = cut(bands.loudness, at, half, period - half).mean(axis=0)
     top = cycle.argmax()
-    if views.kind == "pcg":
+    if bands.kind == "pcg":
         gap = (np.arange(period) - top) % period
         apart = np.minimum(gap, period - gap)
-        systole = (apart > min(0.2 * views.rate_hz, 0.35 * period)) & (apart < 0.5 * views.rate_hz)
+        systole = (apart > min(0.2 * bands.rate_hz, 0.35 * period)) & (apart < 0.5 * bands.rate_hz)
         other = np.where(systole, cycle, -np.inf).argmax()
-        expected = SYSTOLE_AT_60_S * np.sqrt(period * views.rate_hz)
+        expected = SYSTOLE_AT_60_S * np.sqrt(period * bands.rate_hz)
         later = abs(gap[other] - expected) - abs(period - gap[other] - expected)
-        if abs(later) < EVEN_GAPS_S * views.rate_hz:  # the first sound is the deeper
-            depth = smooth(cut(views.rows[0] - views.rows[-1], at, half, period - half).mean(axis=0), 7)
+        if abs(later) < EVEN_GAPS_S * bands.rate_hz:  # the first sound is the deeper
+            depth = smooth(cut(bands.rows[0] - bands.rows[-1], at, half, period - half).mean(axis=0), 7)
             later = depth[other] - depth[top]
         audible = cycle[other] - cycle.min() > AUDIBLE * (cycle[top] - cycle.min())
         top = other if later > 0 and audible else top
     return at + top - half
 
 
-def matches(views: Views, at: Indices, before: int, after: int) -> Rows:
+def matches(bands: BandSignals, at: Indices, before: int, after: int) -> Rows:
     """At each sample, how like the mean of the beats `at` the rows are. Rows weigh by how alike those beats are."""
-    count, size = views.rows.shape[1], 2 * (views.bins.shape[1] - 1)
-    pieces = cut(views.rows, at, before, after)
+    count, size = bands.rows.shape[1], 2 * (bands.bins.shape[1] - 1)
+    pieces = cut(bands.rows, at, before, after)
     template = pieces.mean(axis=1)
     power = np.square(template).mean(axis=1)
     total = np.einsum("rbs,rbs->r", pieces, pieces) / pieces[0].size
     weights = 1 / (total - 0.9 * power + 1e-9) if len(at) > 1 else np.ones_like(power)
     kernel = fft.rfft(template[:, ::-1] * (weights[:, None] / (before + after)), size)
-    product = fft.irfft(np.einsum("rf,rf->f", views.bins, kernel))[after - 1 : after - 1 + count]
+    product = fft.irfft(np.einsum("rf,rf->f", bands.bins, kernel))[after - 1 : after - 1 + count]
     own = weights @ power
-    local = ndimage.uniform_filter1d(weights @ views.power, before + after, origin=before - (before + after) // 2)
-    if views.kind == "ppg":  # a pulse after a short interval is small, and still a pulse
+    local = ndimage.uniform_filter1d(weights @ bands.power, before + after, origin=before - (before + after) // 2)
+    if bands.kind == "ppg":  # a pulse after a short interval is small, and still a pulse
         return product / np.sqrt(own * np.maximum(local, SMALL_PULSE * own) + 1e-9)
     return 2 * product / (own + local + 1e-9)
 
@@ -97,27 +97,27 @@ def clear_peaks(match: Rows, peaks: Indices, usual: float, rate_hz: float) -> In
     return peaks[match[peaks] >= cut(match, peaks, reach, reach).max(axis=1)]
 
 
-def fit_beats(views: Views, regular: bool = True, attempt: int = 0) -> Fit | None:
+def fit_beats(bands: BandSignals, regular: bool = True, attempt: int = 0) -> Fit | None:
     """Unless `regular`, the signal's period is passed over and the template kept short, so that any rhythm fits.
 
     The first template is a beat from the frame that repeats best or, at a later `attempt`, the next best.
     """
-    rate_hz = views.rate_hz
-    frames, periods, repeats = views.rhythm
+    rate_hz = bands.rate_hz
+    frames, periods, repeats = bands.rhythm
     best = ndimage.uniform_filter1d(repeats, 3, mode="nearest").argsort()[::-1].take(2 * attempt, mode="wrap")
     first = int(frames[best] - periods[best] / 2)
-    at = np.array([first + views.loudness[first : first + int(periods[best])].argmax()])
+    at = np.array([first + bands.loudness[first : first + int(periods[best])].argmax()])
     middles, spread = frames, FIRST_SPREAD if regular else WIDEST_SPREAD
     for turn in range(PASSES):
         period = median(periods)
-        shrink = min(1, (0.9 * period / rate_hz if regular else SHORT_S[views.kind]) / sum(SPAN_S[views.kind]))
-        at = anchor(views, at, int(period)) if turn == 1 else at
-        match = matches(views, at, *(round(s * shrink * rate_hz) for s in SPAN_S[views.kind]))
+        shrink = min(1, (0.9 * period / rate_hz if regular else SHORT_S[bands.kind]) / sum(SPAN_S[bands.kind]))
+        at = anchor(bands, at, int(period)) if turn == 1 else at
+        match = matches(bands, at, *(round(s * shrink * rate_hz) for s in SPAN_S[bands.kind]))
         peaks = 1 + np.flatnonzero((match[1:-1] > np.maximum(match[:-2], 0.1)) & (match[1:-1] >= match[2:]))
         if len(peaks) < FEWEST_BEATS:
             return None
         heights = match[peaks].astype(float)
-        expected = min(len(peaks), max(2, round(views.usable_s * rate_hz / period)))
+        expected = min(len(peaks), max(2, round(bands.usable_s * rate_hz / period)))
         usual = np.sort(heights)[-expected // 3] if turn < PASSES - 1 else median(match[at])
         peaks, heights = peaks[heights > 0.3 * usual], heights[heights > 0.3 * usual]
         if spread > IRREGULAR and usual > DISTINCT and len(clear := clear_peaks(match, peaks, usual, rate_hz)) > 2:
@@ -145,12 +145,12 @@ def fit_beats(views: Views, regular: bool = True, attempt: int = 0) -> Fit | Non
     return Fit(at, follows, match[at].astype(float), off, median(np.interp(at, frames, repeats)), int(strays))
 
 
-def remainder(views: Views, fit: Fit) -> Views:
-    """The views with the mean beat taken out at every beat."""
-    before, after = (round(s * views.rate_hz) for s in SPAN_S[views.kind])
-    inside = fit.at[(fit.at >= before) & (fit.at + after <= len(views.usable))]
-    rows = views.rows.copy()
+def remainder(bands: BandSignals, fit: Fit) -> BandSignals:
+    """The bands with the mean beat taken out at every beat."""
+    before, after = (round(s * bands.rate_hz) for s in SPAN_S[bands.kind])
+    inside = fit.at[(fit.at >= before) & (fit.at + after <= len(bands.usable))]
+    rows = bands.rows.copy()
     template = cut(rows, inside, before, after).mean(axis=1)
     for at in inside:
         rows[:, at - before : at + after] -= template
-    return replace(views, rows=rows, loudness=rows[-2:].sum(axis=0))
+    return replace(bands, rows=rows, loudness=rows[-2:].sum(axis=0))

@@ -5,10 +5,11 @@ import numpy as np
 from restbeat.recording import Floats
 
 MEASURES = ("rmssd_ms", "sdnn_ms", "pnn50_pct", "lf_ms2", "hf_ms2", "lf_hf", "sd1_ms", "sd2_ms")
-FEWEST_PAIRS = 10
-SHORTEST_SPECTRUM_S = 120  # of measured intervals: the Task Force's least for the low-frequency band
-LF_HZ, HF_HZ = (0.04, 0.15), (0.15, 0.4)
-STEP_HZ = 0.002
+MIN_PAIRS = 10  # of successive intervals: with fewer, one odd beat decides the figure
+MIN_SPECTRUM_S = 120  # of measured intervals: the Task Force's least for the low-frequency band
+LF_HZ = (0.04, 0.15)  # the Task Force's low-frequency band
+HF_HZ = (0.15, 0.4)  # and its high one
+STEP_HZ = 0.002  # finer than five minutes can resolve
 
 
 def successive(interval_ms: Floats) -> tuple[Floats, Floats]:
@@ -20,15 +21,15 @@ def successive(interval_ms: Floats) -> tuple[Floats, Floats]:
 def spectrum(time_s: Floats, interval_ms: Floats) -> tuple[Floats, Floats]:
     """Frequencies and ms²/Hz, or nothing from too few intervals. Lomb-Scargle needs no gap filled."""
     measured = np.isfinite(interval_ms)
-    time_s, interval_ms = time_s[measured], interval_ms[measured]
-    if interval_ms.sum() < 1000 * SHORTEST_SPECTRUM_S:
+    time_s = time_s[measured]
+    interval_ms = interval_ms[measured]
+    if interval_ms.sum() < 1000 * MIN_SPECTRUM_S:
         return np.empty(0), np.empty(0)
-    hz, time_s = np.arange(1.0, 251) * STEP_HZ, time_s - time_s[0]
+    hz = np.arange(1.0, 251) * STEP_HZ
+    time_s = time_s - time_s[0]
     turns = np.cumprod(np.broadcast_to(np.exp(2j * np.pi * STEP_HZ * time_s), (len(hz), len(time_s))), 0)
-    sums, doubled = (
-        turns @ (interval_ms - np.polyval(np.polyfit(time_s, interval_ms, 1), time_s)),
-        (turns * turns).sum(axis=1),
-    )
+    sums = turns @ (interval_ms - np.polyval(np.polyfit(time_s, interval_ms, 1), time_s))
+    doubled = (turns * turns).sum(axis=1)
     sums *= np.exp(-0.5j * np.angle(doubled))
     power = sums.real**2 / (len(time_s) + np.abs(doubled)) + sums.imag**2 / np.maximum(len(time_s) - np.abs(doubled), 1)
     return hz.astype(float), power * 2 * interval_ms.mean() / 1000
@@ -37,7 +38,7 @@ def spectrum(time_s: Floats, interval_ms: Floats) -> tuple[Floats, Floats]:
 def spread(interval_ms: Floats) -> dict[str, float | None]:
     """RMSSD and SDNN."""
     earlier, later = successive(interval_ms)
-    if len(earlier) < FEWEST_PAIRS:
+    if len(earlier) < MIN_PAIRS:
         return {"rmssd_ms": None, "sdnn_ms": None}
     return {
         "rmssd_ms": float(np.sqrt(np.mean((later - earlier) ** 2))),
@@ -49,7 +50,7 @@ def variability(time_s: Floats, interval_ms: Floats) -> dict[str, float | None]:
     """Every one of `MEASURES`; None where there are too few intervals for it."""
     found = dict.fromkeys(MEASURES) | spread(interval_ms)
     earlier, later = successive(interval_ms)
-    if len(earlier) >= FEWEST_PAIRS:
+    if len(earlier) >= MIN_PAIRS:
         found["pnn50_pct"] = 100 * float(np.mean(np.abs(later - earlier) > 50))
         found["sd1_ms"], found["sd2_ms"] = (
             float(np.std(x, ddof=1) / np.sqrt(2)) for x in (later - earlier, later + earlier)

@@ -33,8 +33,10 @@ class Ads1115:
     def reset(self) -> None:
         """As after a power glitch: idle, with a result of 0."""
         registers = self._registers
-        registers[0], registers[1] = 0, 0x0583
-        registers[2], registers[3] = 0x8000, 0x7FFF
+        registers[0] = 0
+        registers[1] = 0x0583
+        registers[2] = 0x8000
+        registers[3] = 0x7FFF
         self._pointer = 0
         self._running = -1  # the config that the conversion under way began with
         self._began_us = self._ends_us = 0
@@ -63,7 +65,8 @@ class Ads1115:
 
     def _catch_up(self, now_us: int) -> None:
         while self._running >= 0 and now_us >= self._ends_us:
-            mux, at_us = self._running >> 12 & 7, (self._began_us + self._ends_us) // 2
+            mux = self._running >> 12 & 7
+            at_us = (self._began_us + self._ends_us) // 2
             if mux >= 4:
                 level_uv = self._input_uv(mux - 4, at_us)
             else:

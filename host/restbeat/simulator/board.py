@@ -25,7 +25,8 @@ class _Wire:
         self._channel = channel
         self._first = 0
         self._levels_uv: list[float] = []
-        self._gain, self._rest_v = SUPPLY_V, 0.0
+        self._gain = SUPPLY_V
+        self._rest_v = 0.0
         if name not in PAD_CHANNELS:
             start = channel.read(0, min(channel.length, math.ceil(GAUGE_S * channel.rate_hz)))
             known = start[np.isfinite(start)] if np.isfinite(start).any() else np.zeros(1)
@@ -39,7 +40,8 @@ class _Wire:
         if not 0 <= index - self._first < len(self._levels_uv) - 1:
             stop = min(index + 2 + int(READ_S * self._channel.rate_hz), self._channel.length)
             volts = np.nan_to_num(self._channel.read(index, stop)) * self._gain + self._rest_v
-            self._first, self._levels_uv = index, (1e6 * volts.clip(0, SUPPLY_V)).tolist()
+            self._first = index
+            self._levels_uv = (1e6 * volts.clip(0, SUPPLY_V)).tolist()
             if stop == self._channel.length:
                 self._levels_uv.append(self._levels_uv[-1])
         before, after = self._levels_uv[index - self._first : index - self._first + 2]
@@ -89,7 +91,8 @@ class VirtualBoard:
     def sample(self, seconds: int = 1) -> None:
         """Let the board's clock run until that many more whole seconds are in its ring, whether or not it has room."""
         stop = self.ring.written + seconds
-        bus, step = self.bus, self.node.sampler.step
+        bus = self.bus
+        step = self.node.sampler.step
         while self.ring.written < stop:
             bus.now_us = max(bus.now_us, self._due_us)
             self._due_us += self._tick_us

@@ -53,7 +53,8 @@ class Body:
         """The random curve called `name`, of unit variance, which takes about `scale_s` to change by 0.7."""
         place = time_s * (TABLE_SMOOTHING / scale_s) + zlib.crc32(f"{name} {self.seed}".encode()) % TABLE_SIZE
         whole = np.floor(place)
-        index, table = whole.astype(np.int64) & (TABLE_SIZE - 1), smooth_noise()
+        index = whole.astype(np.int64) & (TABLE_SIZE - 1)
+        table = smooth_noise()
         return table[index] + (place - whole) * (table[index + 1] - table[index])
 
     def breath_count(self, time_s: Floats) -> Floats:
@@ -89,7 +90,8 @@ class Body:
         flow = ejection_ml_s(time_s - opening_s[beat], OUTPUT_ML_S * usual_s * strength[beat], ejection_s[beat])
         compliance = ARTERIES.compliance_ml_per_mmhg * ARTERIES.hr_bpm / self.hr_bpm  # a usual pressure at any rate
         pressure = replace(ARTERIES, compliance_ml_per_mmhg=compliance).pressure_mmhg(flow, CIRCULATION_HZ)
-        systolic, diastolic = np.maximum.reduceat(pressure, firsts), np.minimum.reduceat(pressure, firsts)
+        systolic = np.maximum.reduceat(pressure, firsts)
+        diastolic = np.minimum.reduceat(pressure, firsts)
         usual_mmhg = OUTPUT_ML_S * (60 * ARTERIES.resistance_mmhg_min_per_ml + ARTERIES.impedance_mmhg_s_per_ml)
         tension = (np.add.reduceat(pressure, firsts) / lengths - usual_mmhg) / 10
         return Circulation(

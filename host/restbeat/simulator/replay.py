@@ -95,10 +95,13 @@ def play(
     `notify` hears when the daemon falls silent, and `progress` how many more seconds it has acknowledged.
     Raises InputError if the node is refused, or has no first answer within `wait_s`.
     """
-    sender, ring, stop = node.sender, node.sender.ring, stop or Event()
+    sender = node.sender
+    ring = node.sender.ring
+    stop = stop or Event()
     length_s = math.ceil(node.duration_s)
     polled_ms = time.monotonic_ns() // 1_000_000
-    due_s, silent_s = float(ring.written), 0.0
+    due_s = float(ring.written)
+    silent_s = 0.0
     while not (sender.finished() or stop.is_set()):
         elapsed_ms = time.monotonic_ns() // 1_000_000 - polled_ms
         polled_ms += elapsed_ms
@@ -120,7 +123,8 @@ def play(
             progress(min(ring.acked, length_s) - acked)
             silent_s = 0.0
         else:
-            before_s, silent_s = silent_s, silent_s + elapsed_ms / 1000
+            before_s = silent_s
+            silent_s = silent_s + elapsed_ms / 1000
             limit_s = max(wait_s, OUTAGE_S) if ring.acked else wait_s
             if silent_s >= limit_s:
                 raise InputError(f"gave up after {limit_s:g} s, with {ring.acked} s delivered: {_silence(mqtt)}")

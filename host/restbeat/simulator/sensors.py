@@ -66,18 +66,36 @@ class Sensors:
         # The signal, then the size of the sensor's hiss, of the room's rumble and of a movement.
         match channel:
             case "bcg":
-                signal, hiss, rumble, shake = self.bcg(1.0, 0.0), 0.003, 0.005, 0.9
+                signal = self.bcg(1.0, 0.0)
+                hiss = 0.003
+                rumble = 0.005
+                shake = 0.9
             case "bcg2":
-                signal, hiss, rumble, shake = self.bcg(0.7, 0.6), 0.003, 0.006, 0.9
+                signal = self.bcg(0.7, 0.6)
+                hiss = 0.003
+                rumble = 0.006
+                shake = 0.9
             case "pcg":
-                signal, hiss, rumble, shake = self.pcg(), 0.008, 0.004, 0.4
+                signal = self.pcg()
+                hiss = 0.008
+                rumble = 0.004
+                shake = 0.4
             case "ppg":
-                signal, hiss, rumble, shake = self.ppg(), 0.0006, 0.0003, 0.25
+                signal = self.ppg()
+                hiss = 0.0006
+                rumble = 0.0003
+                shake = 0.25
             case "ecg":
-                signal, hiss, rumble, shake = self.ecg(), 0.005, 0.002, 0.03
+                signal = self.ecg()
+                hiss = 0.005
+                rumble = 0.002
+                shake = 0.03
             case _:
                 load = 0.55 + 0.1 * self.script.posture(time_s)[:, 0]
-                signal, hiss, rumble, shake = load + 0.003 * self.slow_breath(), 0.0005, 0.0, 0.1
+                signal = load + 0.003 * self.slow_breath()
+                hiss = 0.0005
+                rumble = 0.0
+                shake = 0.1
         shaken = during(self.script.shaken, time_s)
         if shaken.any():
             jerks = self.body.wander(f"sway {channel}", time_s, 0.15) + 0.6 * self.body.wander(channel, time_s, 0.03)
@@ -94,7 +112,8 @@ class Sensors:
         gain, hz, phase, ringing = self.script.posture(heart.beat_s).T
         gain = 0.1 * size * gain * heart.strength * (1 + 0.15 * self.body.breath(heart.beat_s))
         gain *= 1 + 0.05 * self.body.wander("recoil", heart.beat_s, 0.1)
-        j_s, hz = heart.opening_s + 0.14, hz * (1 + 0.03 * heart.tension)
+        j_s = heart.opening_s + 0.14
+        hz = hz * (1 + 0.03 * heart.tension)
         return (
             self.bursts(j_s, gain, 0.095, hz, phase + turn)
             + self.bursts(j_s + 0.085, -gain * (0.2 + 0.1 * heart.tension), 0.03)
@@ -137,7 +156,8 @@ class Sensors:
         self, at_s: Floats, size: float | Floats, width_s: float, hz: float | Floats = 0, phase: float | Floats = 0
     ) -> Floats:
         """A tone under a Gaussian at each of the times."""
-        reach, count = int(4 * width_s * self.rate_hz) + 1, len(self.time_s)
+        reach = int(4 * width_s * self.rate_hz) + 1
+        count = len(self.time_s)
         place = (at_s - self.time_s[0]) * self.rate_hz
         index = np.rint(place).astype(np.int64) + np.arange(-reach, reach + 1)[:, None]
         since_s = ((index - place) / self.rate_hz).astype(np.float32)  # single precision is several times quicker

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from restbeat.cuff import CuffReading
 from restbeat.errors import InputError
-from restbeat.reading import CuffReading
 from restbeat.recording import CHANNELS, Channel, Floats, Recording
 from restbeat.simulator.body import Body
 from restbeat.simulator.sensors import Script, Sensors, Spans, during
@@ -115,7 +115,8 @@ def simulate(
         turns = np.arange(1, duration_s / turn_every_s)
         turns += np.random.default_rng(seed).uniform(-0.3, 0.3, len(turns))
         moving = [*moving, *((time_s, time_s + TURN_S) for time_s in turns * turn_every_s)]
-    body, script = Body(seed, hr_bpm, breaths_per_min, variability), Script(away, moving, leaning)
+    body = Body(seed, hr_bpm, breaths_per_min, variability)
+    script = Script(away, moving, leaning)
     rates = {name: (RATES_HZ | dict(rates_hz or {}))[name] for name in channels or KITS[kit]}
     circulation = lru_cache(2)(lambda number: body.circulation(number * PAGE_S - 1, (number + 1) * PAGE_S + 1))
 
@@ -127,7 +128,8 @@ def simulate(
         return np.clip(np.rint(sensors.read(name, noise, white) / GAIN), -32768, 32767) * GAIN + 0.0  # no -0.0
 
     def read(name: str, first: int, stop: int) -> Floats:
-        stop, per_page = min(stop, round(duration_s * rates[name])), PAGE_S * rates[name]
+        stop = min(stop, round(duration_s * rates[name]))
+        per_page = PAGE_S * rates[name]
         parts = [np.empty(0)]
         for number in range(int(first / per_page), math.ceil(stop / per_page)):
             skipped = math.ceil(number * PAGE_S * rates[name])

@@ -3,8 +3,8 @@
 import time
 
 from restbeat.store.calibrations import CalibrationTables, StoredModel, StoredReading
+from restbeat.store.daemon_state import DaemonTables, Message
 from restbeat.store.database import NODE, DiskFull
-from restbeat.store.live import LiveTables, Message
 from restbeat.store.minutes import SPAN, MinuteTables, Night
 
 __all__ = ["DiskFull", "Message", "Night", "Store", "StoredModel", "StoredReading"]
@@ -13,7 +13,7 @@ DELETE_MINUTES = 5000  # a few megabytes: a second of an SD card's time
 RETRY_S = 0.1  # how often a writer that waits tries again
 
 
-class Store(MinuteTables, CalibrationTables, LiveTables):
+class Store(MinuteTables, CalibrationTables, DaemonTables):
     """The database of one data folder. Other processes may have it open too.
 
     Each call is one write. To make one of many, for any number of nodes:

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from math import inf
 from typing import NamedTuple
 
+from restbeat.cuff import CuffReading
 from restbeat.errors import InputError
-from restbeat.reading import CuffReading
 from restbeat.store.database import NODE, Database
 
 

@@ -178,7 +178,8 @@ def _parsed(path: Path, edition: tuple[int, ...]) -> list[Record]:
 
 
 def _outside(record: Record, start_s: float, end_s: float) -> list[Record]:
-    first, stop = record.head.count_before(start_s), record.head.count_before(end_s)
+    first = record.head.count_before(start_s)
+    stop = record.head.count_before(end_s)
     if first >= stop:
         return [record]
     run = record.decode()

@@ -8,11 +8,12 @@ from functools import partial
 import numpy as np
 
 from restbeat.recording import Channel, Floats, Recording
+from restbeat.signals.resampling import MAX_STEP_SAMPLES, resample
 from restbeat.store.raw_format import SAME_TIME_SAMPLES, Head, Record
 
 Scale = tuple[float, float] | None
 Finder = Callable[[float, float], Iterable[Record]]
-NEIGHBOURS_SAMPLES = 1.5  # two samples further apart than this have a gap between them
+ON_THE_GRID = math.ulp(0)  # a sample exactly on the grid is kept, also beside a gap
 
 
 def as_recording(
@@ -27,7 +28,8 @@ def as_recording(
         if zero_s is None:  # whole seconds from a replay's own start keep its samples on the grid
             origin_s = 0.0 if head.fitted else head.zero_s
             zero_s = origin_s + math.floor(max(head.start_s, start_s) - origin_s + 1e-6)
-        name, scale = head.channel, (head.gain, head.offset) if head.whole else None
+        name = head.channel
+        scale = (head.gain, head.offset) if head.whole else None
         rates_hz[name] = max(rates_hz.get(name, 0), head.nominal_hz)
         ends_s[name] = min(head.end_s, end_s)
         scales[name] = scale if scales.get(name, scale) == scale else None
@@ -59,10 +61,8 @@ def _read(
         return np.full(max(stop - first, 0), np.nan)
     at = np.concatenate([_positions(run.head, zero_s, rate_hz) for run in runs])
     values = np.concatenate([run.counts if scale else run.block.samples for run in runs])
-    reach = np.concatenate([np.full(run.head.length, NEIGHBOURS_SAMPLES * rate_hz / run.head.rate_hz) for run in runs])
-    gaps = np.flatnonzero(np.diff(at) > reach[1:]) + 1
-    at, values = np.insert(at, gaps, (at[gaps - 1] + at[gaps]) / 2), np.insert(values, gaps, np.nan)
-    samples = np.interp(np.arange(first, stop), at, values, left=np.nan, right=np.nan)
+    reach = np.concatenate([np.full(run.head.length, MAX_STEP_SAMPLES * rate_hz / run.head.rate_hz) for run in runs])
+    samples = resample(at, values, np.arange(first, stop, dtype=float), reach, snap=ON_THE_GRID)
     return np.rint(samples) * scale[0] + scale[1] if scale else samples
 
 

@@ -60,5 +60,6 @@ def night_message(night: date, minutes: Iterable[Minute], calendar: Calendar) ->
     present = [minute for minute in minutes if minute.present]
     if not present:
         return None
-    start, end = calendar.iso(present[0].time_s), calendar.iso(present[-1].time_s + 60)
+    start = calendar.iso(present[0].time_s)
+    end = calendar.iso(present[-1].time_s + 60)
     return {"date": night.isoformat(), "start": start, "end": end} | summarise(present)

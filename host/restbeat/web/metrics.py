@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from restbeat.web.live import Health, NodeState
+from restbeat.web.daemon_view import Health, NodeState
 
 
 def metrics_text(health: Health, nodes: Mapping[str, NodeState]) -> str:

@@ -17,8 +17,8 @@ from restbeat.report import document
 from restbeat.report.wording import WORDS
 from restbeat.store import Store
 from restbeat.web import guards
-from restbeat.web.answers import Answers
-from restbeat.web.live import Live
+from restbeat.web.api import Api
+from restbeat.web.daemon_view import DaemonView
 from restbeat.web.metrics import metrics_text
 
 UPLOAD_BYTES = 2_000_000  # decades of readings; a whole Apple Health export goes through `restbeat cuff import`
@@ -32,9 +32,10 @@ SIMULATED = (
 log = logging.getLogger(__name__)
 
 
-def application(config: Config, live: Live, token: str | None) -> web.Application:
-    store, workers = Store(config.data_dir), ThreadPoolExecutor(WORKERS, "web")
-    answers = Answers(config, live, store)
+def application(config: Config, live: DaemonView, token: str | None) -> web.Application:
+    store = Store(config.data_dir)
+    workers = ThreadPoolExecutor(WORKERS, "web")
+    answers = Api(config, live, store)
     words = document.json_element("words", WORDS | {"upload_bytes": UPLOAD_BYTES})
     page = (STATIC / "index.html").read_text("utf-8").replace("<!-- words -->", words)
 
@@ -58,7 +59,8 @@ def application(config: Config, live: Live, token: str | None) -> web.Applicatio
         return _json(await ask(request, answers.import_readings, body=await _body(request), options=options))
 
     async def report(request: web.Request) -> web.Response:
-        node, night = request.match_info["node"], await ask(request, answers.night)
+        node = request.match_info["node"]
+        night = await ask(request, answers.night)
         if not night["minutes"]:
             raise web.HTTPNotFound(text=f"nothing is stored for the night of {night['date']}")
         saved = {"Content-Disposition": f'attachment; filename="restbeat-{node}-{night["date"]}.html"'}

@@ -11,7 +11,7 @@ from aiohttp.http import HttpProcessingError
 
 from restbeat.config import Address, Config
 from restbeat.errors import InputError
-from restbeat.web.live import Live
+from restbeat.web.daemon_view import DaemonView
 from restbeat.web.routes import application
 
 STOP_WAIT_S = 2.0  # for requests under way; well inside systemd's patience
@@ -45,9 +45,10 @@ class Server:
         self._loop.close()
 
 
-def start(config: Config, live: Live) -> Server:
+def start(config: Config, live: DaemonView) -> Server:
     """Listen on `config.web.listen`. Raises InputError if that is taken, or open to others without a token."""
-    address, token = config.web.listen, config.web.token
+    address = config.web.listen
+    token = config.web.token
     try:
         listener = socket.create_server(address, family=socket.AF_INET6 if ":" in address.host else socket.AF_INET)
     except OSError as error:

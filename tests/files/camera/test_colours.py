@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from restbeat.analysis import measure
 from restbeat.errors import InputError
 from restbeat.files.camera import from_colours
+from restbeat.offline.analyze import measure
 from tests.support import reference
-from tests.support.films import frame_times, pulse
+from tests.support.videos import frame_times, pulse
 
 TIMES = frame_times(40)
 BEATS = pulse(TIMES, 66)

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from restbeat.analysis import measure
 from restbeat.cli import main
 from restbeat.errors import InputError
 from restbeat.files.camera import read_video
-from tests.support.films import encode, face, fingertip, flickering, frame_times, portrait
+from restbeat.offline.analyze import measure
+from tests.support.videos import encode, face, fingertip, flickering, frame_times, portrait
 
 TIMES = frame_times(24, rate_hz=14)
 EVEN = np.arange(22 * 15) / 15

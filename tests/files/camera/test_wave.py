@@ -2,7 +2,7 @@ import numpy as np
 from click.testing import CliRunner
 
 from restbeat.cli import main
-from tests.support.films import frame_times, pulse
+from tests.support.videos import frame_times, pulse
 
 
 def wave(*arguments):

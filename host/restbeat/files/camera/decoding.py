@@ -35,7 +35,8 @@ class Video:
         stream = self.container.streams.best("video")
         if not isinstance(stream, av.VideoStream) or not stream.codec_context:
             raise InputError("it holds no pictures that can be decoded")
-        self.stream, codec = stream, stream.codec_context
+        self.stream = stream
+        codec = stream.codec_context
         codec.options = limit
         if not 0 < codec.width * codec.height <= MOST_PIXELS:  # FFmpeg gives 0 for a size that it refuses
             raise InputError("its pictures are damaged, or larger than the limit, which is 8K (8192 x 4352)")
@@ -57,7 +58,8 @@ class Video:
     def pictures(self) -> Iterator[tuple[float, Picture]]:
         """Each frame's time from the first, and its picture: upright, small, 16-bit."""
         scaler = av.video.reformatter.VideoReformatter()
-        zero_s, last_s = None, -1.0
+        zero_s = None
+        last_s = -1.0
         for count, frame in enumerate(self._frames()):
             if zero_s is None:
                 zero_s = frame.time
@@ -66,7 +68,8 @@ class Video:
                     WORKING_SIDE / min(frame.width, frame.height),
                     NARROWEST * WORKING_SIDE / max(frame.width, frame.height),
                 )
-                width, height = max(2, round(frame.width * shrink)), max(2, round(frame.height * shrink))
+                width = max(2, round(frame.width * shrink))
+                height = max(2, round(frame.height * shrink))
                 turns = round(frame.rotation / 90)
             _check_length(frame.time - zero_s, count)
             if frame.time - zero_s > last_s:

@@ -34,7 +34,8 @@ def from_face(time_s: Floats, rows: Floats) -> Recording:
     """A `ppg` channel, in per cent of the skin's colour, that is a gap wherever the face shows no pulse."""
     face = frames.Frames(time_s, rows)
     found = [(first, *_pulse(frames.heart_band(window))) for first, window in face.windows(STEP_S)]
-    total, weight = np.zeros(face.length), np.zeros(face.length)
+    total = np.zeros(face.length)
+    weight = np.zeros(face.length)
     for n, (first, wave, (own, _)) in enumerate(found):
         power, light = np.mean([spectra for *_, spectra in found[max(0, n - NEIGHBOURS) : n + NEIGHBOURS + 1]], axis=0)
         beat_hz = HZ[np.argmax(power * HEART)]
@@ -55,7 +56,8 @@ def from_face(time_s: Floats, rows: Floats) -> Recording:
 
 def _pulse(window: Floats) -> tuple[Floats, Floats]:
     """One band-passed window's pulse; and its spectrum and the light's, as shares of its power (0 if too faint)."""
-    green, hue = _corrected(window, GREEN), _corrected(window, HUE)
+    green = _corrected(window, GREEN)
+    hue = _corrected(window, HUE)
     colourless = green.std() > MOST_COLOURLESS and hue @ green < LEAST_HUE * (green @ green)
     wave, mix = (hue, HUE) if colourless else (green, GREEN)
     if wave.std() < max(LEAST_PULSE, LEAST_LEFT * (window[:, SKIN] @ GREEN).std()):
@@ -66,7 +68,9 @@ def _pulse(window: Floats) -> tuple[Floats, Floats]:
 
 def _corrected(window: Floats, mix: Floats) -> Floats:
     """This mix of the skin's colours, less all that the surroundings' light and the head's motion can explain."""
-    skin, light, pose = window[:, SKIN] @ mix, window[:, LIGHT] @ mix, window[:, POSE]
+    skin = window[:, SKIN] @ mix
+    light = window[:, LIGHT] @ mix
+    pose = window[:, POSE]
     causes = pose[:, pose.std(axis=0) > LEAST_MOTION]
     if light.std() > LEAST_LIGHT * skin.std():
         causes = np.column_stack([causes, light])

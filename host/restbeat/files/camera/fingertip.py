@@ -28,12 +28,14 @@ def from_colours(time_s: ArrayLike, rgb: ArrayLike, *, start: datetime | None = 
     Times count from the earliest, which is at `start`. A colour that was not recorded is all NaN. The channel is the
     colour with the best pulse, negated, because blood darkens the picture. Dropped frames are gaps.
     """
-    time_s, rgb = np.asarray(time_s, dtype=float), np.array(rgb, dtype=float)
+    time_s = np.asarray(time_s, dtype=float)
+    rgb = np.array(rgb, dtype=float)
     rgb[:, np.isnan(rgb).all(axis=0)] = 0
     timed = np.isfinite(time_s)
     time_s, kept = np.unique(time_s[timed], return_index=True)
     frames.check_times(time_s)
-    time_s, rgb = time_s - time_s[0], rgb[timed][kept]
+    time_s = time_s - time_s[0]
+    rgb = rgb[timed][kept]
     colours = frames.Frames(time_s, rgb)
     windows = [window for _, window in colours.windows(max(frames.WINDOW_S / 2, time_s[-1] / MOST_WINDOWS))]
     best, problem = _choose(windows) if windows else (0, "no stretch of frames is long enough to look for one")

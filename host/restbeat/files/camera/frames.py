@@ -8,6 +8,8 @@ from scipy.signal import butter, sosfiltfilt
 
 from restbeat.errors import InputError
 from restbeat.recording import Floats
+from restbeat.signals.filters import bridge
+from restbeat.signals.resampling import resample
 
 RATE_HZ = 100.0  # well above a camera's rate, so that resampling adds no jitter of its own to a beat's time
 LONGEST_STEP_S = 0.15  # about one upstroke: a longer hole could hide one, so it is a gap
@@ -31,7 +33,9 @@ class Frames:
 
     def __init__(self, time_s: Floats, rows: Floats) -> None:
         seen = np.isfinite(rows).all(axis=1)
-        self.time_s, self.rows, self.length = time_s[seen], rows[seen], int(time_s[-1] * RATE_HZ) + 1
+        self.time_s = time_s[seen]
+        self.rows = rows[seen]
+        self.length = int(time_s[-1] * RATE_HZ) + 1
 
     def read(self, first: int, stop: int) -> Floats:
         """These samples of each column, NaN in gaps."""
@@ -41,11 +45,7 @@ class Frames:
         time_s = self.time_s[near]
         if len(time_s) < 2:
             return np.full((len(grid_s), self.rows.shape[1]), np.nan)
-        # Phones stamp some frames a millisecond apart, around which a spline would swing; this curve cannot overshoot.
-        samples = PchipInterpolator(time_s, self.rows[near], extrapolate=False)(grid_s)
-        step_s = np.diff(time_s)[np.clip(np.searchsorted(time_s, grid_s) - 1, 0, len(time_s) - 2)]
-        samples[step_s > LONGEST_STEP_S] = np.nan
-        return samples
+        return resample(time_s, self.rows[near], grid_s, LONGEST_STEP_S, interpolate=_monotone_curve)
 
     def windows(self, step_s: float) -> Iterator[tuple[int, Floats]]:
         """Each window that is mostly frames: the index of its first sample, and its samples with gaps bridged."""
@@ -53,10 +53,14 @@ class Frames:
         count = int(np.ceil((self.length - size) / RATE_HZ / step_s)) + 1
         for first in np.linspace(0, self.length - size, count).astype(int):
             samples = self.read(first, first + size)
-            seen = np.flatnonzero(np.isfinite(samples[:, 0]))
-            if len(seen) > WINDOW_S * RATE_HZ / 2:
-                yield first, np.column_stack([np.interp(np.arange(size), seen, column[seen]) for column in samples.T])
+            if np.isfinite(samples[:, 0]).sum() > WINDOW_S * RATE_HZ / 2:
+                yield first, np.column_stack([bridge(column) for column in samples.T])
 
 
 def heart_band(samples: Floats) -> Floats:
     return sosfiltfilt(BAND, samples - samples.mean(axis=0), axis=0, padlen=len(samples) // 4)
+
+
+def _monotone_curve(grid_s: Floats, time_s: Floats, rows: Floats) -> Floats:
+    """A cubic that cannot overshoot: phones stamp some frames a millisecond apart, around which a spline swings."""
+    return PchipInterpolator(time_s, rows, extrapolate=False)(grid_s)

@@ -36,13 +36,16 @@ class Face:
     """
 
     def __init__(self, picture: Picture, centre: complex, width: float) -> None:
-        self.centre, self.size, self.width = centre, complex(width), width
+        self.centre = centre
+        self.size = complex(width)
+        self.width = width
         colours = self._look(self._soften(picture))
         patches = FOREHEAD | CHEEKS
         usual = np.median(colours[patches], axis=0)
         self.skin = patches & (abs(colours - usual) < SKIN_TOLERANCE * usual).all(axis=-1)
         self.has_skin = self.skin.sum() > patches.sum() / 4 and usual[0] > usual[1]
-        self.cells, self.light = _cells(picture), np.zeros(3)
+        self.cells = _cells(picture)
+        self.light = np.zeros(3)
         self.first = _levelled(colours)
         dy, dx = np.gradient(self.first, _across, _across)
         slopes = [dx, dy, dx * GRID.real + dy * GRID.imag, dy * GRID.real - dx * GRID.imag]
@@ -63,12 +66,14 @@ class Face:
             return None
         self._meter(picture)
         skin = np.log1p(colours[self.skin].mean(axis=0))
-        place, shape = self.centre / self.width, np.log(self.size / self.width)
+        place = self.centre / self.width
+        shape = np.log(self.size / self.width)
         return np.array([*skin, *self.light, place.real, place.imag, shape.real, shape.imag])
 
     def _meter(self, picture: Picture) -> None:
         """Add up how the light changes, in the plainest cells away from the face: there, motion changes least."""
-        before, self.cells = self.cells, _cells(picture)
+        before = self.cells
+        self.cells = _cells(picture)
         green = (before + self.cells)[..., 1] / 2
         detail = morphological_gradient(np.log(green), 3)
         y, x = (np.mgrid[:CELLS, :CELLS] + 0.5) / CELLS
@@ -120,6 +125,7 @@ def _levelled(colours: Floats) -> Floats:
 
 
 def _cells(picture: Picture) -> Floats:
-    rows, columns = picture.shape[0] // CELLS, picture.shape[1] // CELLS
+    rows = picture.shape[0] // CELLS
+    columns = picture.shape[1] // CELLS
     bands = picture[: rows * CELLS, : columns * CELLS].reshape(CELLS, rows, CELLS, columns, 3).mean(axis=1)
     return 1 + bands.mean(axis=2)

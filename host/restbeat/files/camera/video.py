@@ -45,17 +45,23 @@ def read_video(path: Path, *, zone: tzinfo | None = None) -> Recording:
 
 def _watch(pictures: Iterable[tuple[float, Picture]]) -> tuple[Floats, Floats, Floats]:
     """Each frame's time, its fingertip's colour and its face's row; NaN where it shows none."""
-    times, tips, faces = [], [], []
+    times = []
+    tips = []
+    faces = []
     followed: Face | None = None
-    search_s, wait_s = 0.0, SOONEST_SEARCH_S
+    search_s = 0.0
+    wait_s = SOONEST_SEARCH_S
     for time_s, picture in pictures:
         covered = not followed and covers_lens(picture)
         if not (covered or followed) and time_s >= search_s:
             followed = find_face(picture)
-            search_s, wait_s = time_s + wait_s, min(1.5 * wait_s, LATEST_SEARCH_S)
+            search_s = time_s + wait_s
+            wait_s = min(1.5 * wait_s, LATEST_SEARCH_S)
         row = followed.follow(picture) if followed else None
         if followed and row is None:
-            followed, search_s, wait_s = None, time_s + SOONEST_SEARCH_S, SOONEST_SEARCH_S
+            followed = None
+            search_s = time_s + SOONEST_SEARCH_S
+            wait_s = SOONEST_SEARCH_S
         times.append(time_s)
         tips.append(picture.mean(axis=0).mean(axis=0) / 257 if covered else np.full(3, np.nan))
         faces.append(np.full(face.COLUMNS, np.nan) if row is None else row)

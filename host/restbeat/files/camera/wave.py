@@ -19,7 +19,8 @@ def write_wave(file: IO[str], recording: Recording, longest_beat_s: float) -> fl
     """Write `time_s`, `ppg` and `fitted`, empty where unknown. Gives the share of the samples that were fitted."""
     if "ppg" not in recording.channels:
         raise InputError(f"the sine model needs a ppg channel; the recording has {', '.join(recording.channels)}")
-    ppg, fitted = recording.channels["ppg"], 0
+    ppg = recording.channels["ppg"]
+    fitted = 0
     file.write("time_s,ppg,fitted\n")
     for rows in _steps(ppg, longest_beat_s):
         fitted += np.isfinite(rows[:, 2]).sum()
@@ -28,7 +29,8 @@ def write_wave(file: IO[str], recording: Recording, longest_beat_s: float) -> fl
 
 
 def _steps(ppg: Channel, longest_beat_s: float) -> Iterator[Floats]:
-    step, margin = int(np.ceil(STEP_S * ppg.rate_hz)), int(MARGIN_S * ppg.rate_hz)
+    step = int(np.ceil(STEP_S * ppg.rate_hz))
+    margin = int(MARGIN_S * ppg.rate_hz)
     for first in range(0, ppg.length, step):
         low = max(0, first - margin)
         trace = Trace(ppg.read(low, min(first + step + margin, ppg.length)), ppg.rate_hz, low / ppg.rate_hz)

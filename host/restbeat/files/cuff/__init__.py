@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from datetime import tzinfo
 from pathlib import Path
 
+from restbeat.cuff import CuffReading, check_reading
 from restbeat.errors import InputError
 from restbeat.files.cuff.columns import Entry
 from restbeat.files.cuff.formats import file_entries
@@ -20,7 +21,6 @@ from restbeat.files.cuff.values import join_kinds, values_of
 from restbeat.files.dates import choose_order, order_in
 from restbeat.files.text import counted
 from restbeat.files.times import instants, settle
-from restbeat.reading import CuffReading, check_reading
 
 MOST_NAMED = 20  # reasons, and rows for each, that the warnings name; the rest are counted
 
@@ -83,7 +83,8 @@ def _readings(
     order = choose_order(stamps, date_order or next(filter(None, map(order_in, sorted(labels))), None))
     if len(stamps) > 1 and {stamp.clock_s for stamp in stamps if stamp.days} == {0}:
         warnings.append("every time is midnight: if the file holds only dates, it is of no use for calibration")
-    found, pairs = [], []
+    found = []
+    pairs = []
     for entry, stamp in zip(entries, carry_dates(stamps, order, warnings), strict=True):
         if not entry.problem:
             with _noting(entry):

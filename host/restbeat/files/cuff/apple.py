@@ -75,9 +75,11 @@ def _tags(opener: Callable[[], IO[bytes]], needle: str, warnings: list[str]) -> 
             chunk, mark, last = (rest + chunk).rpartition("<")
             if len(rest := mark + last) > LONGEST_ROW:
                 raise InputError(f"an XML tag is longer than the limit of {LONGEST_ROW:,} characters")
-            chunk, end = chunk + "<", 0
+            chunk = chunk + "<"
+            end = 0
             while (found := chunk.find(needle, end)) >= 0:
-                begin, end = chunk.rfind("<", 0, found), chunk.find("<", found)
+                begin = chunk.rfind("<", 0, found)
+                end = chunk.find("<", found)
                 yield chunk[begin:end][:LONGEST_ROW]
     if not rest.startswith("</HealthData"):
         warnings.append("the export is cut short: read the readings before the cut")

@@ -178,7 +178,8 @@ def _role(name: str) -> str | None:
         return "movement"
     if words.FLAGS.search(name):
         return "flags"
-    systolic, diastolic = words.SYSTOLIC.search(name), words.DIASTOLIC.search(name)
+    systolic = words.SYSTOLIC.search(name)
+    diastolic = words.DIASTOLIC.search(name)
     if words.ZONE.search(name) and not re.search("date|stamp|heart|hr|puls", name):
         return "zone"
     if not words.NOT_A_VALUE.search(name):

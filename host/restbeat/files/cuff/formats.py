@@ -69,7 +69,8 @@ def _stream_entries(opener: Callable[[], IO[bytes]], size: int, warnings: list[s
 
 
 def _workbook_entries(path: Path, warnings: list[str]) -> list[Entry]:
-    found, errors = {}, []
+    found = {}
+    errors = []
     for name, lines in sheets(path, LARGEST_TEXT_BYTES):
         try:
             found[name] = _line_entries(lines)

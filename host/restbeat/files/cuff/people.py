@@ -34,7 +34,8 @@ def name_banks(entries: list[Entry]) -> None:
 def choose_person(people: list[str], user: str | None, warnings: list[str]) -> list[bool]:
     """Which readings are those of `user`, who may be given by a part of the name, such as its number."""
     keys = [fold(person) or person or NOBODY for person in people]
-    counts, names = Counter(keys), dict(zip(keys, people, strict=True))
+    counts = Counter(keys)
+    names = dict(zip(keys, people, strict=True))
     choices = ", ".join(f"{shown(names[key] or NOBODY)} ({count})" for key, count in counts.most_common(MOST_SHOWN))
     if user is None or not any(people):
         if len(counts) > 1:

@@ -40,7 +40,9 @@ def _entries(rows: list[tuple[int, Row]]) -> Iterator[Entry]:
     labels: Row = []
     above: Row = []
     names: list[str] = []
-    person, zone, elsewhere = "", "", True
+    person = ""
+    zone = ""
+    elsewhere = True
     owners = _owners(rows)
     for number, row in rows:
         if re.fullmatch(r"[-:=`]*|```\w+", "".join(row)):
@@ -66,7 +68,8 @@ def _entries(rows: list[tuple[int, Row]]) -> Iterator[Entry]:
         elif not timed and _heads_another_table(filled):
             elsewhere = True
         elif not elsewhere:
-            person, names = " ".join(names) or person, []
+            person = " ".join(names) or person
+            names = []
             for entry in _row_entries(f"line {number}", labels, row):
                 yield replace(entry, person=entry.person or person, zone=entry.zone or zone)
         elif labels or (timed and len(filled) > 2):

@@ -20,7 +20,8 @@ DITTO = re.compile(r"""["'〃]+""")
 
 def stamp_of(entry: Entry) -> Stamp:
     """The date, time and zone that an entry's cells give between them, any of which may be absent."""
-    stamps, errors = [], []
+    stamps = []
+    errors = []
     for label, text in entry.times:
         if MISSING.fullmatch(text) or DITTO.fullmatch(text):
             continue
@@ -53,12 +54,14 @@ def carry_dates(stamps: list[Stamp], order: str, warnings: list[str]) -> list[St
     days = [stamp.days[order] for stamp in stamps if stamp.days]
     forward = bool(days) and days[0] <= days[-1]
     carried: list[Stamp] = []
-    above, count = None, 0
+    above = None
+    count = 0
     for stamp in stamps:
         if not stamp.days and stamp.clock_s is not None and above:
             past_midnight = forward and stamp.clock_s < (above.clock_s or 0)
             day = above.days[order]
-            stamp, count = replace(stamp, days={order: day + timedelta(past_midnight and day.year < 9999)}), count + 1
+            stamp = replace(stamp, days={order: day + timedelta(past_midnight and day.year < 9999)})
+            count = count + 1
         above = stamp if stamp.days else None if stamp is UNREADABLE else above
         carried.append(stamp)
     if count:

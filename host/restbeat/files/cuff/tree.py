@@ -22,7 +22,9 @@ LOINC = {"8480-6": "systolic", "8462-4": "diastolic", "8867-4": "pulse"}
 
 
 def json_entries(text: str) -> list[Entry]:
-    decoder, values, position = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str), [], 0
+    decoder = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
+    values = []
+    position = 0
     text = re.sub(r"(?m)^(```\w*| *//.*)$", "", text)
     try:
         while start := re.compile(r"\S").search(text, position):  # one value, or one a line
@@ -85,7 +87,8 @@ def _walk(node: Any, keys: Keys, outer: dict[str, str], numbers: Iterator[int]) 
         for child in node if isinstance(node, list) else []:
             yield from _walk(child, keys, outer, numbers)
         return
-    own, nested = {**_flat(node, 0), **_coded(node)}, {**_flat(node, 2), **_coded(node)}
+    own = {**_flat(node, 0), **_coded(node)}
+    nested = {**_flat(node, 2), **_coded(node)}
     given = outer | _context(own)
     given |= next((_context(_flat(node[key], 0)) for key in PEOPLE if isinstance(node.get(key), dict)), {})
 
@@ -120,7 +123,8 @@ def _is_reading(fields: dict[str, str]) -> bool:
 
 
 def _context(fields: dict[str, str]) -> dict[str, str]:
-    labels, columns = list(fields), _columns(fields)
+    labels = list(fields)
+    columns = _columns(fields)
     chosen = {role: labels[columns[role][0]] for role in ("date", "zone", "person") if role in columns}
     return {role: fields[label] for role, label in chosen.items() if not words.BOOKKEEPING.search(fold(label))}
 

@@ -3,12 +3,12 @@
 import re
 from dataclasses import replace
 
+from restbeat.cuff import PULSE_BPM, CuffReading
 from restbeat.errors import InputError
 from restbeat.files import words
 from restbeat.files.cuff.columns import Entry
 from restbeat.files.tables import MISSING
 from restbeat.files.text import fold, shown
-from restbeat.reading import PULSE_BPM, CuffReading
 
 MMHG_PER_UNIT = {"kpa": 7.50062, "cmhg": 10}
 NUMBER = re.compile(r"'?\+?(\d{1,6}(?:[.,]\d*)?(?:e[+-]?\d\d?)?) ?(?:[^\d,]*|1/min)", re.IGNORECASE)
@@ -36,7 +36,9 @@ def join_kinds(entries: list[Entry]) -> list[Entry]:
 
 def values_of(entry: Entry, warnings: list[str]) -> CuffReading:
     """The reading, at time 0."""
-    systolic, diastolic, pulse = entry.systolic, entry.diastolic, entry.pulse
+    systolic = entry.systolic
+    diastolic = entry.diastolic
+    pulse = entry.pulse
     if entry.pressure or ("/" in systolic and not diastolic):
         pair = entry.pressure or systolic
         parts = re.split(r" ?(?:[/\\|x-]|over|auf|zu|sur) ?(?=\d)", re.sub(r" ?\(\d+\)", "", pair))

@@ -47,7 +47,8 @@ def read_edf(path: Path, wanted: Mapping[str, str]) -> RecordingFile:
 
     channels = {}
     for name, choice in chosen.items():
-        signal, rate_hz = signals[waves[choice]], rates_hz[choice]
+        signal = signals[waves[choice]]
+        rate_hz = rates_hz[choice]
         channel = _channel(records, columns[waves[choice]], width, signal, rate_hz, bool(ours))
         if len(onsets_s) > 1:
             channel = _spread(channel, onsets_s - onsets_s[0])
@@ -125,7 +126,8 @@ def _channel(records: Records, columns: slice, width: int, signal: Fields, rate_
     )
     if ours and exact.keys() == {"rate_hz", "samples", "gain", "offset"}:  # unless an editor has changed the signal
         if math.isclose(float(exact["rate_hz"]), rate_hz, rel_tol=0.01):
-            rate_hz, length = float(exact["rate_hz"]), min(length, max(0, int(float(exact["samples"]))))
+            rate_hz = float(exact["rate_hz"])
+            length = min(length, max(0, int(float(exact["samples"]))))
         scale = float(exact["gain"]), float(exact["offset"])
         if max(map(abs, scale)) < 1e30 and (low, high) == tuple(map(float, layout.physical_range(*scale))):
             gain, offset = scale
@@ -148,7 +150,8 @@ def _spread(channel: Channel, onsets_s: Floats) -> Channel:
         samples = np.full(max(0, stop - first), np.nan)
         for run in range(int(np.searchsorted(targets, first, "right")) - 1, np.searchsorted(targets, stop)):
             delay = int(targets[run] - sources[run])
-            begin, end = max(first - delay, int(sources[run])), min(stop - delay, int(sources[run + 1]))
+            begin = max(first - delay, int(sources[run]))
+            end = min(stop - delay, int(sources[run + 1]))
             if end > begin:
                 samples[begin + delay - first : end + delay - first] = channel.read(begin, end)
         return samples

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from restbeat.errors import InputError
+from restbeat.files.atomic import write_atomically
 from restbeat.files.binary import CHUNK_BYTES
 from restbeat.files.edf import layout
-from restbeat.files.whole import write_whole
 from restbeat.recording import Channel, Recording
 
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")  # whatever the locale
@@ -38,7 +38,7 @@ def write_edf(recording: Recording, path: Path | str) -> None:
     channels = {name: channel for name, channel in recording.channels.items() if channel.length}
     if not channels:
         raise InputError("there are no samples to write")
-    write_whole(Path(path), _chunks(channels, recording.start))
+    write_atomically(Path(path), _chunks(channels, recording.start))
 
 
 def _chunks(channels: dict[str, Channel], start: datetime | None) -> Iterator[bytes]:
@@ -81,7 +81,8 @@ def _chunks(channels: dict[str, Channel], start: datetime | None) -> Iterator[by
 
 def _record_duration(rates_hz: list[float]) -> Decimal:
     """The shortest duration that holds a whole number of samples of every channel, or the one that comes closest."""
-    rates, slowest = np.array(rates_hz), min(rates_hz)
+    rates = np.array(rates_hz)
+    slowest = min(rates_hz)
     counts = np.unique(np.ceil(np.linspace(slowest, slowest * LONGEST_RECORD_S, 20_000)))
     durations_s = np.append(np.arange(1, LONGEST_RECORD_S + 1), np.round(counts / slowest, 5))
     samples = np.outer(durations_s, rates)
@@ -92,14 +93,16 @@ def _record_duration(rates_hz: list[float]) -> Decimal:
 
 
 def _survey(channel: Channel, padded_length: int) -> Survey:
-    low, high = math.inf, -math.inf
+    low = math.inf
+    high = -math.inf
     edges: list[int] = []
     step = CHUNK_BYTES // 8
     for first in range(0, channel.length, step):
         samples = channel.read(first, min(first + step, channel.length))
         known = np.isfinite(samples)
         edges += (first + np.flatnonzero(np.diff(known, prepend=len(edges) % 2 == 0))).tolist()
-        low, high = samples.min(where=known, initial=low), samples.max(where=known, initial=high)
+        low = samples.min(where=known, initial=low)
+        high = samples.max(where=known, initial=high)
     edges += [padded_length] if len(edges) % 2 else [channel.length, padded_length]
     gaps = [(first, stop) for first, stop in zip(edges[::2], edges[1::2], strict=True) if stop > first]
     if channel.scale and channel.scale[0]:

@@ -15,7 +15,7 @@ import numpy as np
 
 from restbeat.errors import InputError
 from restbeat.files.dates import UNIX_S
-from restbeat.files.labels import SLOWEST_WAVE_HZ, RecordingFile, channel_of, too_slow
+from restbeat.files.labels import MIN_WAVE_RATE_HZ, RecordingFile, channel_of, too_slow
 from restbeat.files.logger.clock import AGREE, TextClock, Times, from_numbers, unit_of
 from restbeat.files.logger.columns import Columns, check_wave, find_columns
 from restbeat.files.logger.header import find_header
@@ -38,7 +38,8 @@ def read_log(
     lines = batches(path, warnings)
     layout = find_layout(first := next(lines, []))
     header = find_header(first, layout)
-    first, labels = first[header.lines :], header.labels
+    first = first[header.lines :]
+    labels = header.labels
     layout.numeric += [index for index in layout.empty if channel_of(labels[index])]  # a sensor may start late
     sample = dict(zip(layout.numeric, Table(layout, layout.numeric).read([first[:SAMPLE_ROWS]]), strict=True))
     timed = layout.clocks or header.rate_hz or rate_hz
@@ -112,7 +113,8 @@ def _row_times(
     A board's own clock comes first and is the finer, so it is used unless the terminal's shows that it lost time.
     """
     found: list[tuple[Floats, list[str]]] = []
-    problem, zero_s = NO_TIMES, None
+    problem = NO_TIMES
+    zero_s = None
     for read_clock in clocks:
         try:
             clock = read_clock()
@@ -127,7 +129,7 @@ def _row_times(
         spans_s = [np.nanmax(time_s) for time_s, _ in found]
         time_s, notes = found[0 if abs(spans_s[0] - spans_s[-1]) < 2 + spans_s[-1] / 100 else -1]
         own_hz = 1 / mean_step_s(np.sort(time_s[np.isfinite(time_s)]))
-        if own_hz < SLOWEST_WAVE_HZ and not rate_hz:
+        if own_hz < MIN_WAVE_RATE_HZ and not rate_hz:
             raise InputError(too_slow("it", own_hz))
         if not rate_hz or abs(own_hz / rate_hz - 1) < AGREE:
             warnings += notes

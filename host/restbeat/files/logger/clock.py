@@ -10,7 +10,7 @@ import numpy as np
 from restbeat.errors import InputError
 from restbeat.files import words
 from restbeat.files.dates import DAY_S, SPREADSHEET_DAYS, SPREADSHEET_ZERO, UNIX_S, Stamp, choose_order, parse_stamp
-from restbeat.files.labels import SLOWEST_WAVE_HZ
+from restbeat.files.labels import MIN_WAVE_RATE_HZ
 from restbeat.files.text import fold, shown
 from restbeat.files.times import instants, settle
 from restbeat.recording import Floats
@@ -59,7 +59,8 @@ def usual_step(values: Floats) -> float:
 
 def from_numbers(values: Floats, label: str, rate_hz: float | None, zone: tzinfo | None) -> Times:
     """The unit is told by the size of Unix time, else the label, else `rate_hz`, else by which suits a pulse."""
-    step, unit = abs(usual_step(values)), unit_of(label)
+    step = abs(usual_step(values))
+    unit = unit_of(label)
     name = shown(label) if label else "the time column"
     if not step:
         raise InputError(f"{name} does not advance; give the rate with --rate")
@@ -79,7 +80,7 @@ def from_numbers(values: Floats, label: str, rate_hz: float | None, zone: tzinfo
         if not unit:
             raise InputError(f"{name} does not step at that rate in any usual unit")
     if not unit:
-        unit = next((scale for scale in UNIT_NAMES if step * scale <= 1 / SLOWEST_WAVE_HZ), 1e-9)
+        unit = next((scale for scale in UNIT_NAMES if step * scale <= 1 / MIN_WAVE_RATE_HZ), 1e-9)
         if unit < 1 and step * unit < 1.05e-3 and (step < 1.05 or len(values) * step * unit < 20):
             raise InputError(
                 f"{name} steps by {step:.4g}, which may count samples, be {UNIT_NAMES[unit]}, or time a slow "
@@ -100,9 +101,11 @@ class TextClock:
         """The number of a row's minute, and its seconds."""
         text = " ".join(cells[:2]) if cells[1:] and (":" in cells[0]) != (":" in cells[1]) else cells[0]
         if found := SECONDS.match(text := text.strip(" '")):
-            text, second_s = found[1] + found[4], float(f"{found[2]}.{found[3] or 0}")
+            text = found[1] + found[4]
+            second_s = float(f"{found[2]}.{found[3] or 0}")
         elif found := re.fullmatch(r"(\d\d?):(\d\d[.,]\d+)", text):  # how spreadsheets show fractions of a second
-            text, second_s = f"0:{found[1]:0>2}", float(found[2].replace(",", "."))
+            text = f"0:{found[1]:0>2}"
+            second_s = float(found[2].replace(",", "."))
         else:
             second_s = 0
         return self.minutes.setdefault(text, len(self.minutes)), second_s

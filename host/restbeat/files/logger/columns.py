@@ -8,7 +8,7 @@ import numpy as np
 
 from restbeat.errors import InputError
 from restbeat.files.dates import UNIX_S
-from restbeat.files.labels import NOT_A_WAVE, SHORTEST_WAVE_S, channel_of, choose_channels, find_column
+from restbeat.files.labels import MIN_WAVE_S, NOT_A_WAVE, channel_of, choose_channels, find_column
 from restbeat.files.logger.clock import UNIT_NAMES, is_time_label, unit_of
 from restbeat.files.text import fold, shown
 from restbeat.recording import Channel, Floats
@@ -83,7 +83,7 @@ def find_columns(
 def check_wave(label: str, values: Floats, channel: Channel) -> None:
     """Refuse heart rates that were given as a waveform."""
     values = values[np.isfinite(values)]
-    brief = channel.length / channel.rate_hz < SHORTEST_WAVE_S and not channel_of(label)
+    brief = channel.length / channel.rate_hz < MIN_WAVE_S and not channel_of(label)
     held = 0 < _changes(values) * channel.rate_hz * HELD_S < 1 and not channel_of(label)
     if _is_list(label, values) or ((held or (brief and not label)) and _is_list("hr", values)):
         raise InputError(f"{shown(label) if label else 'the chosen column'} {NOT_A_WAVE}")

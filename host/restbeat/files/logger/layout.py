@@ -61,14 +61,16 @@ class Layout:
             else:
                 if held:
                     yield front + [held.get(name, "") for name in names]
-                front, held = time, values
+                front = time
+                held = values
         if held:
             yield front + [held.get(name, "") for name in names]
 
 
 def find_layout(lines: list[str]) -> Layout:
     filled = [line for line in lines if line.strip()]
-    spread, run = filled[:: max(1, len(filled) // SAMPLE_LINES)], filled[len(filled) // 2 :][:SAMPLE_LINES]
+    spread = filled[:: max(1, len(filled) // SAMPLE_LINES)]
+    run = filled[len(filled) // 2 :][:SAMPLE_LINES]
     layout = Layout(prefixed=_share(PREFIX.match, spread) > 0.5)
     bodies = [
         found[2] if layout.prefixed and (found := PREFIX.match(line)) else line for line in filled[:1] + spread + run

@@ -32,7 +32,8 @@ def batches(path: Path, warnings: list[str]) -> Iterator[list[str]]:
         )
     encoding = find_encoding(head, words.known_words)
     check_text(head.decode(encoding, "replace"))
-    rest, lines = "", []
+    rest = ""
+    lines = []
     with path.open(encoding=encoding, errors="replace") as file:
         while text := file.read(BATCH):
             text = rest + (text if text.isascii() and not re.search("[\0\x1a\x1b]", text) else plain(text))

@@ -64,7 +64,8 @@ class Table:
         return np.array(rows, float).reshape(len(rows), len(self.columns) + 2 * bool(self.clock))
 
     def _quickly(self, lines: list[str]) -> Floats:
-        layout, text = self.layout, "\n".join(lines)
+        layout = self.layout
+        text = "\n".join(lines)
         marks = {layout.thousands.get(index, "") for index in self.columns}
         grouping = "".join(marks)
         if len(grouping) == 1 and grouping != layout.separator and layout.unclear and not self.clock:

@@ -6,6 +6,7 @@ from restbeat.errors import InputError
 from restbeat.files.logger.clock import Times, usual_step
 from restbeat.files.text import counted
 from restbeat.recording import Channel, Floats
+from restbeat.signals.resampling import resample
 
 RESTART_S = 1.0  # an undated clock that goes back further than this has started again
 RESTART_GAP_S = 5.0  # the true gap is unknown; this one is longer than any beat, so no interval spans it
@@ -29,7 +30,8 @@ def sample_times(times: Times, warnings: list[str], spread: bool = True) -> Floa
         if lost > MOST_OUT_OF_ORDER * total:
             raise InputError(f"the times of {lost} of its {total} rows are out of order; sort it, or give --rate")
         warnings.append(f"left out {counted(lost, 'row')} whose time is out of order")
-    rows, time_s = rows[ahead], time_s[ahead]
+    rows = rows[ahead]
+    time_s = time_s[ahead]
     if len(time_s) < 2 or time_s[-1] == time_s[0]:
         raise InputError("its times do not advance; give the rate with --rate")
     close = np.diff(time_s) <= (usual_step(time_s) / 4 if spread else 0)
@@ -50,34 +52,40 @@ def mean_step_s(time_s: Floats) -> float:
 def even_channel(time_s: Floats, values: Floats) -> Channel:
     """Values at times from 0, oldest or newest first, at their own mean rate. NaN in either is a missing sample."""
     if not (known := np.isfinite(time_s) & np.isfinite(values)).all():
-        time_s, values = time_s[known], values[known]
+        time_s = time_s[known]
+        values = values[known]
     if len(time_s) < 2:
         raise InputError("a chosen column holds no numbers")
     if time_s[0] > time_s[-1]:
-        time_s, values = time_s[::-1].copy(), values[::-1]
+        time_s = time_s[::-1].copy()
+        values = values[::-1]
     rate_hz = float(f"{1 / mean_step_s(time_s):.6g}")
     longest_s = max(BRIDGED_S, BRIDGED_STEPS / rate_hz)
     length = round(time_s[-1] * rate_hz) + 1
 
     def read(first: int, stop: int) -> Floats:
         grid_s = np.arange(first, min(stop, length)) / rate_hz
-        after = np.searchsorted(time_s, grid_s).clip(1, len(time_s) - 1)
-        early_s, late_s = grid_s - time_s[after - 1], time_s[after] - grid_s
-        share = (early_s / (early_s + late_s)).clip(0, 1).round(3)  # a sample on the grid keeps its exact value
-        samples = values[after - 1] * (1 - share) + values[after] * share
-        nearest = np.where(
-            np.minimum(abs(early_s), abs(late_s)) < 0.5 / rate_hz, values[after - (early_s < late_s)], np.nan
-        )
-        return np.where((early_s + late_s > longest_s) | (early_s < 0) | (late_s < 0), nearest, samples)
+        return resample(time_s, values, grid_s, longest_s, snap=0.5 / rate_hz, interpolate=_straight_lines)
 
     return Channel(rate_hz, length, read)
+
+
+def _straight_lines(grid_s: Floats, time_s: Floats, values: Floats) -> Floats:
+    """Linear interpolation, to a thousandth of a step, so that a sample on the grid keeps its exact value."""
+    after = np.searchsorted(time_s, grid_s).clip(1, len(time_s) - 1)
+    since_s = grid_s - time_s[after - 1]
+    until_s = time_s[after] - grid_s
+    share = (since_s / (since_s + until_s)).clip(0, 1).round(3)
+    return values[after - 1] * (1 - share) + values[after] * share
 
 
 def _strays(time_s: Floats) -> np.ndarray:
     """Single rows whose time does not lie between its neighbours', as that of a torn line does not."""
     stray = np.zeros(len(time_s), bool)
     if len(time_s) > 20:
-        before, own, after = time_s[:-2], time_s[1:-1], time_s[2:]
+        before = time_s[:-2]
+        own = time_s[1:-1]
+        after = time_s[2:]
         off = (before <= after) & ((own < before) | (own > after))
         distance = np.where(off, np.abs(2 * own - before - after), 0)
         stray[1:-1] = off & (distance >= np.append(distance[1:], 0)) & (distance > np.append(0, distance[:-1]))

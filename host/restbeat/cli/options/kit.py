@@ -1,0 +1,23 @@
+"""The options that choose a kit's sensors, ADC and rates, for `flash` and `node`."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import click
+
+from restbeat_node.kits import ADCS, KITS
+
+OPTIONS = (
+    click.option("--kit", required=True, type=click.Choice(sorted({kit for kit, _ in KITS}))),
+    click.option("--node", metavar="ID", help="The node's name in the config and in topics.  [default: the kit's]"),
+    click.option("--adc", default="ads1115", show_default=True, type=click.Choice(list(ADCS))),
+    click.option("--without", multiple=True, metavar="CHANNEL", help="Leave out a sensor that is not wired."),
+    click.option("--rate", "rates", multiple=True, metavar="CHANNEL=HZ", help="Another rate than the kit's."),
+    click.option("--ca-file", type=click.Path(path_type=Path), help="The authority that signed an mqtts:// broker."),
+)
+
+
+def kit_options(command: Callable) -> Callable:
+    for option in reversed(OPTIONS):
+        command = option(command)
+    return command

@@ -1,0 +1,104 @@
+"""What the demo sets up: two nights of one sleeper, a store calibrated on the first, and a daemon."""
+
+import itertools
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from queue import SimpleQueue
+from threading import Event
+
+from restbeat.config import Mqtt, load_config
+from restbeat.daemon.main_loop import Daemon
+from restbeat.errors import InputError
+from restbeat.offline.analyze import measure
+from restbeat.operations.calibration import current_model, import_readings, refit
+from restbeat.pressure import Model
+from restbeat.simulator.sleeper import Sleeper, simulate
+from restbeat.store import Store
+from restbeat.web import Health
+
+NODE = "demo"
+LAST_NIGHT_S, CUFF_EVERY_S = 75 * 60, 300  # just enough readings for a verdict, since the user is waiting
+LAST_NIGHT_SEED = 6  # a night on which the pressure moves, so that there is something to learn
+CYCLE_S = 1200  # tonight's script repeats after this long
+HEAD_START_S = 60  # sampled at once, so that the first minute comes soon at any speed
+SUBSCRIBE_S = 30
+CONFIG = """\
+[mqtt]
+listen = "127.0.0.1:{}"
+discovery = false
+[web]
+listen = "127.0.0.1:{}"
+[nodes.{}]
+"""
+
+
+class DemoDaemon(Daemon):
+    def health(self) -> Health:
+        return replace(super().health(), simulated=True)
+
+
+def tonight(minutes: int, speed: float) -> Sleeper:
+    """A sleeper who turns over in the sixth minute and is up for the thirteenth and fourteenth.
+
+    The night begins early enough that it does not run into the future.
+    """
+    duration_s = 60 * minutes
+    start_s = (time.time() - HEAD_START_S - max(0, duration_s - duration_s / speed)) // 60 * 60
+    cycles = range(0, duration_s, CYCLE_S)
+    return simulate(
+        duration_s,
+        seed=2,
+        start=datetime.fromtimestamp(start_s, UTC),
+        moving=[(at_s + 320, at_s + 332) for at_s in cycles],
+        away=[(at_s + 715, at_s + 845) for at_s in cycles],
+    )
+
+
+def calibrate(folder: Path, before: Sleeper) -> tuple[Model, int]:
+    """Store the day before's minutes and cuff readings, and fit them. Gives the model and the number of readings."""
+    start = datetime.fromtimestamp(before.recording.zero_s, UTC) - timedelta(days=1)
+    sleeper = simulate(LAST_NIGHT_S, seed=LAST_NIGHT_SEED, start=start, rates_hz={"ppg": 125})
+    with Store(folder / "data") as store:
+        store.add_minutes(NODE, measure(sleeper.recording, features=True, progress=True))
+        count, _ = import_readings(store, NODE, sleeper.cuff_readings(CUFF_EVERY_S))
+        store.request_refit(NODE)
+        refit(store, NODE)
+        if not (model := current_model(store, NODE)):
+            raise InputError(f"the demo's calibration failed: {store.fit_problem(NODE)}")
+    return model, count
+
+
+def open_daemon(folder: Path) -> Daemon:
+    """A daemon with the embedded broker, on the usual ports or else on free ones."""
+    path = folder / "restbeat.toml"
+    for ports in itertools.product((1883, 0), (8450, 0)):
+        path.write_text(CONFIG.format(*ports, NODE))
+        try:
+            return DemoDaemon(load_config(path))
+        except InputError as error:
+            failure = error
+    raise failure
+
+
+@contextmanager
+def subscription(broker: Mqtt, topic: str) -> Iterator[SimpleQueue[bytes]]:
+    """The payloads that any other program would get from now on."""
+    payloads: SimpleQueue[bytes] = SimpleQueue()
+    subscribed = Event()
+    client = broker.client()
+    client.on_connect = lambda *_: client.subscribe(topic, qos=1)  # type: ignore[assignment]
+    client.on_subscribe = lambda *_: subscribed.set()
+    client.on_message = lambda _, __, message: payloads.put(bytes(message.payload))
+    client.connect(*broker.address)
+    client.loop_start()
+    try:
+        if not subscribed.wait(SUBSCRIBE_S):
+            raise InputError(f"the demo's broker at {broker.address} does not answer")
+        yield payloads
+    finally:
+        client.disconnect()
+        client.loop_stop()

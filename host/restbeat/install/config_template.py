@@ -1,0 +1,64 @@
+"""A first config, with comments."""
+
+import json
+import os
+from pathlib import Path
+
+from restbeat.config import NAME
+from restbeat.errors import InputError
+from restbeat.install.unit import STATE_DIR
+
+SERIAL_PORTS = Path("/dev/serial/by-id")
+TEMPLATE = """\
+# restbeat's settings; docs/configuration.md explains them all. Relative paths start at this file.
+
+data_dir = {data_dir}
+# timezone = "Europe/Berlin"       # default: the system's
+# night_boundary = "12:00"         # a night runs from this time of day to the next
+# keep_raw_days = 30               # recorded days of signals to keep; minutes are kept for good
+
+[mqtt]
+# Without a url, restbeat runs a broker of its own on 127.0.0.1:1883.
+# url = "mqtt://127.0.0.1:1883"    # your broker, such as Home Assistant's; mqtts:// for TLS
+# listen = "0.0.0.0:1883"          # or open restbeat's own to Wi-Fi nodes; needs a password
+# username = "restbeat"
+# password_file = "mqtt-password"  # or $RESTBEAT_MQTT_PASSWORD
+
+[web]
+listen = "127.0.0.1:8450"          # any other address needs a token
+# token_file = "web-token"         # or $RESTBEAT_WEB_TOKEN
+
+# One table for each bed or chair, named as the node was when flashed.
+[nodes.{node}]
+# Its USB port. Leave it out for a node that sends over MQTT.
+{serial}
+# model = "{node}.json"  # a fixed calibration, in place of the nightly one
+# mains_hz = 50  # 60 in most of the Americas
+# require_pad = true  # in a double bed
+"""
+
+
+def write_config(path: Path, node: str, serial: str | None) -> list[str]:
+    """Write a new config, which only its user and group may read. Gives the serial ports that it suggests."""
+    if not NAME.fullmatch(node) or node == "daemon":
+        raise InputError(f"--node {node}: use up to 32 of a-z, A-Z, 0-9, _ and -, and not 'daemon'")
+    if serial == "":
+        raise InputError("--serial is empty: name a port or leave it out")
+    ports = [] if serial else sorted(map(str, SERIAL_PORTS.glob("*")))
+    suggested = "\n".join(f"# serial = {_text(port)}" for port in ports or [f"{SERIAL_PORTS}/..."])
+    text = TEMPLATE.format(
+        data_dir=_text(str(STATE_DIR) if path.absolute().is_relative_to("/etc") else "data"),
+        node=node,
+        serial=f"serial = {_text(os.path.abspath(serial))}" if serial else suggested,
+    )
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        path.touch(0o640, exist_ok=False)
+    except FileExistsError:
+        raise InputError(f"{path} exists already: edit it, or name another file with --config") from None
+    path.write_text(text, encoding="utf-8")
+    return ports
+
+
+def _text(value: str) -> str:
+    return json.dumps(value, ensure_ascii=False)  # TOML escapes as JSON does

@@ -1,0 +1,164 @@
+"""The monitor: takes blocks of samples as they come and gives each minute once it is complete."""
+
+import math
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from restbeat.errors import InputError
+from restbeat.monitor.buffer import Buffer
+from restbeat.monitor.figures import minute_beats, minute_figures
+from restbeat.monitor.live_view import LIVE_VIEW_S, LiveView, live_view
+from restbeat.monitor.minute import Minute
+from restbeat.monitor.presence import TRACKING_WINDOW_S, Presence
+from restbeat.monitor.settings import Settings
+from restbeat.monitor.window import MAX_WITHOUT_HEARTBEAT_S, SignalLevels, Window
+from restbeat.pressure import Model, measure_features
+from restbeat.recording import Block
+
+# A minute is computed from its own samples and these margins.
+MARGIN_BEFORE_S = 10.0  # gives its first beats their neighbours
+MARGIN_AFTER_S = 5.0  # the same for its last; shorter, since publishing waits for it
+MIN_PARTIAL_MINUTE_S = 20.0  # a recording's first or last minute is reported from this length
+ROUNDING_S = 1e-3  # times this close are the same
+STATE_VERSION = 1
+
+
+@dataclass
+class State:
+    """All that one minute passes to the next. The fields are stored under these names, so none may be renamed."""
+
+    version: int = STATE_VERSION
+    next_minute_s: float | None = None
+    first_sample_s: float | None = None
+    last_beat_s: float | None = None
+    heard_s: float = 0.0  # the start of the last minute with a heart rate
+    vigour: SignalLevels = field(default_factory=dict)  # that minute's signal levels
+
+
+class Monitor:
+    """The pipeline of one person's samples, from a node or a file.
+
+    To resume after a stop, pass the saved `state` and push the samples from `next_minute_s - MARGIN_BEFORE_S` on.
+
+    Args:
+        model: The calibration for pressure. The features that it needs are always measured.
+        features: Also measure those that `auto` needs to calibrate later.
+        every_method: Measure those of every method.
+        dated: Off where times do not count from 1970.
+        brief: Also give a first or last minute that is too short to report, for its beats.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        model: Model | None = None,
+        state: dict[str, Any] | None = None,
+        *,
+        features: bool = True,
+        every_method: bool = False,
+        dated: bool = True,
+        brief: bool = False,
+    ) -> None:
+        if state and state["version"] > STATE_VERSION:
+            raise InputError(f"the saved monitor state has format {state['version']}: it needs a newer restbeat")
+        self.settings = settings
+        self.model = model
+        self._features = features
+        self._every_method = every_method
+        self._dated = dated
+        self._brief = brief
+        self._state = State(**state or {})
+        self._buffer = Buffer()
+        self._presence = Presence(self._buffer, settings)
+        self._presence_wanted = False
+
+    @property
+    def state(self) -> dict[str, Any]:
+        """The state as of the last minute given: small, and fit for JSON."""
+        return asdict(self._state)
+
+    @property
+    def next_minute_s(self) -> float | None:
+        return self._state.next_minute_s
+
+    def push(self, block: Block) -> None:
+        """Take a block. Each channel's come in time order, cut anywhere. Time that none covers is a gap."""
+        state = self._state
+        first_s = state.first_sample_s
+        if first_s is None or (block.start_s < first_s and state.next_minute_s == first_s // 60 * 60):
+            state.first_sample_s = block.start_s
+            state.next_minute_s = block.start_s // 60 * 60
+        self._buffer.add(block)
+
+    def advance(self, now_s: float) -> list[Minute]:
+        """The minutes that are complete, given that every sample before `now_s` has been pushed."""
+        return self._minutes(now_s - 60 - MARGIN_AFTER_S, math.inf)
+
+    def finish(self, end_s: float) -> list[Minute]:
+        """The remaining minutes of a stream that ended at `end_s`."""
+        return self._minutes(end_s - ROUNDING_S, end_s)
+
+    def presence(self, now_s: float) -> bool | None:
+        """Whether somebody is there, or None until that is known. Call it about once a second of signal."""
+        self._presence_wanted = True
+        return self._presence.at(now_s)
+
+    def live_view(self, now_s: float) -> LiveView:
+        return live_view(self._window(now_s, -LIVE_VIEW_S, 0), now_s)
+
+    def _window(self, origin_s: float, start_s: float, end_s: float) -> Window:
+        return Window(self._buffer.traces(origin_s, start_s, end_s), start_s, end_s, self.settings)
+
+    def _minutes(self, last_start_s: float, end_s: float) -> list[Minute]:
+        state = self._state
+        minutes = []
+        while (start_s := state.next_minute_s) is not None and start_s <= last_start_s:
+            minutes.append(self._measure(start_s, end_s))
+            state.next_minute_s = start_s + 60
+            self._buffer.drop_before(state.next_minute_s - max(MARGIN_BEFORE_S, LIVE_VIEW_S, TRACKING_WINDOW_S))
+        return [minute for minute in minutes if self._brief or not minute.brief]
+
+    def _measure(self, start_s: float, end_s: float) -> Minute:
+        state = self._state
+        window = self._window(start_s, -MARGIN_BEFORE_S, 60 + MARGIN_AFTER_S)
+        last_beat_s = None if state.last_beat_s is None else state.last_beat_s - start_s
+        beats = minute_beats(window, last_beat_s)
+
+        span_s = (max(0.0, (state.first_sample_s or 0) - start_s), min(60.0, end_s - start_s))
+        brief = span_s[1] - span_s[0] < MIN_PARTIAL_MINUTE_S - ROUNDING_S
+        usual_levels = state.vigour if start_s - state.heard_s <= MAX_WITHOUT_HEARTBEAT_S else {}
+        figures = {} if brief else minute_figures(window, beats, span_s, usual_levels)
+
+        features = {}
+        if figures.get("hr_bpm"):
+            state.heard_s = start_s
+            state.vigour = window.usual_levels()
+            if self._presence_wanted:
+                self._presence.note_beats(window, start_s)  # a faint heart is only credible over a whole minute
+            features = self._pressure_features(window)
+            pressure = self._pressure(features, start_s)
+            notes = filter(None, (pressure.get("note"), figures["note"]))
+            figures |= pressure | {"note": "; ".join(notes) or None}
+
+        placed = tuple(beat._replace(time_s=round(start_s + beat.time_s, 4)) for beat in beats)
+        state.last_beat_s = placed[-1].time_s if placed else None
+        return Minute(start_s, **figures, beats=placed, features=features, brief=brief)
+
+    def _pressure_features(self, window: Window) -> dict[str, float]:
+        methods = set()
+        if self._features:
+            methods.add("auto")
+        if self.model:
+            methods.add(self.model.method)
+        if self._every_method or len(methods) > 1:
+            method = None  # stands for all of them
+        elif methods:
+            method = methods.pop()
+        else:
+            return {}
+        return measure_features(window.heart_traces, window.channel_beats, method, self.settings.longest_beat_s)
+
+    def _pressure(self, features: dict[str, float], start_s: float) -> dict[str, Any]:
+        if not self.model:
+            return {"note": "not calibrated"}
+        return self.model.estimate(features, start_s if self._dated else None)

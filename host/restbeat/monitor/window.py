@@ -1,0 +1,134 @@
+"""The analysis of one window of all channels: each channel's beats, their complement, the pads and movement."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from restbeat.monitor.settings import Settings
+from restbeat.recording import HEART_CHANNELS, PAD_CHANNELS, Floats
+from restbeat.signals import classic
+from restbeat.signals.beats import find_beats
+from restbeat.signals.complement import complement
+from restbeat.signals.movement import STEP_S, Envelope, envelope, loud, shifting, signal_level
+from restbeat.signals.pads import loaded
+from restbeat.signals.series import BeatSeries, Trace, median
+
+SignalLevels = dict[str, list[float]]  # by channel: the two levels that `signal_level` measures
+
+MIN_OCCUPIED_LEVEL = 0.55  # of the usual signal level: an empty bed is much quieter
+MAX_WITHOUT_HEARTBEAT_S = 180.0  # the signal's level stands in for the heart this long, as through movement or snoring
+MIN_TRACE_S = 2.0  # less of a channel than this shows nothing
+MIN_HEART_CHANNEL_HZ = 5.0  # nor does a heart channel that is sampled more slowly
+
+
+def kind(channel: str) -> str:
+    """The kind of sensor: `bcg` for `bcg2`, and otherwise the channel's own name."""
+    return channel.rstrip("2")
+
+
+class Window:
+    """All channels between two times, and what they show. Each part is worked out when first asked for.
+
+    Masks, such as `moving`, have a value for each of `time_s`. `expected_s` is the beat interval just before, if known.
+    """
+
+    def __init__(
+        self,
+        traces: dict[str, Trace],
+        start_s: float,
+        end_s: float,
+        settings: Settings,
+        expected_s: float | None = None,
+    ) -> None:
+        self.settings = settings
+        self.time_s = start_s + (np.arange(round((end_s - start_s) / STEP_S)) + 0.5) * STEP_S
+        self.heart_traces = {name: trace for name, trace in traces.items() if name in HEART_CHANNELS and _usable(trace)}
+        self.pads = {name: trace for name, trace in traces.items() if name in PAD_CHANNELS}
+        self._loads = {name: loaded(pad, settings.pad_on, settings.pad_off) for name, pad in self.pads.items()}
+        self._expected_s = expected_s
+
+    def known(self, trace: Trace) -> NDArray[np.bool_]:
+        """Where the trace has a sample."""
+        return (self.time_s > trace.start_s) & (self.time_s < trace.end_s) & np.isfinite(trace.at(self.time_s))
+
+    def pad_loaded(self, time_s: Floats) -> NDArray[np.bool_]:
+        """At which of these times any pad is loaded."""
+        found = np.zeros(len(time_s), bool)
+        for load in self._loads.values():
+            found |= (load.at(time_s) > 0) & (time_s >= load.start_s - 1) & (time_s <= load.end_s + 1)
+        return found
+
+    @cached_property
+    def channel_beats(self) -> dict[str, BeatSeries]:
+        """Each heart channel's own beats."""
+        return {name: self._gated_by_pads(name, self._detect(name)) for name in self.heart_traces}
+
+    @cached_property
+    def combined(self) -> tuple[BeatSeries, NDArray[np.str_]]:
+        """The channels' beats as one series, and the channel that each came from."""
+        if self.settings.detector == "classic":
+            return classic.switch(self.channel_beats, self._loads.get("fsr_back"))
+        return complement(self.channel_beats)
+
+    @property
+    def beats(self) -> BeatSeries:
+        """The combined series alone."""
+        return self.combined[0]
+
+    @cached_property
+    def envelopes(self) -> dict[str, Envelope]:
+        return {name: envelope(trace, kind(name)) for name, trace in self.heart_traces.items()}
+
+    @property
+    def movement_channels(self) -> list[str]:
+        """The channels that tell movement: the BCG, which picks up the whole body, or without one the others."""
+        return [name for name in self.heart_traces if kind(name) == "bcg"] or list(self.heart_traces)
+
+    @cached_property
+    def moving(self) -> NDArray[np.bool_]:
+        found = np.zeros(len(self.time_s), bool)
+        for name in self.movement_channels:
+            found |= loud(self.envelopes[name].amplitude, self.channel_beats[name], self.time_s)
+        for pad in self.pads.values():
+            found |= shifting(pad, self.time_s)
+        return found
+
+    def usual_levels(self) -> SignalLevels:
+        """The signal levels while beats are found: what `occupied_by_level` compares a later window with."""
+        beating = self.beats.covers(self.time_s)
+        if not beating.any():
+            return {}
+        return {name: [median(row[beating]) for row in rows] for name, rows in self._levels.items()}
+
+    def occupied_by_level(self, usual: SignalLevels) -> NDArray[np.bool_]:
+        """Where the signal is about as strong as with a person on it, which movement and snoring do not hide."""
+        found = np.zeros(len(self.time_s), bool)
+        if self.settings.require_pad:
+            return found
+        for name in usual.keys() & self._levels.keys():
+            strong = (MIN_OCCUPIED_LEVEL * np.array(usual[name]) < self._levels[name].T).all(axis=1)
+            found |= strong & self.known(self.heart_traces[name])
+        return found
+
+    @cached_property
+    def _levels(self) -> dict[str, Floats]:
+        return {name: signal_level(self.envelopes[name], self.time_s) for name in self.movement_channels}
+
+    def _detect(self, channel: str) -> BeatSeries:
+        trace = self.heart_traces[channel]
+        if self.settings.detector == "classic":
+            return classic.pick_peaks(trace, kind(channel), self.settings.mains_hz)
+        return find_beats(trace, kind(channel), self._expected_s)
+
+    def _gated_by_pads(self, channel: str, series: BeatSeries) -> BeatSeries:
+        """Only the beats that the pads allow."""
+        if channel == "pcg" and "fsr_back" in self._loads:
+            series = series.where(self._loads["fsr_back"].at(series.time_s) > 0)
+        if self.settings.require_pad or (self.settings.detector == "classic" and "fsr_seat" in self._loads):
+            series = series.where(self.pad_loaded(series.time_s))
+        return series
+
+
+def _usable(trace: Trace) -> bool:
+    return trace.end_s - trace.start_s >= MIN_TRACE_S and trace.rate_hz >= MIN_HEART_CHANNEL_HZ

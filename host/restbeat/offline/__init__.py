@@ -1,0 +1,1 @@
+"""Whole recordings, with no daemon or store: analyze, batch, evaluate and calibrate."""

@@ -1,0 +1,78 @@
+"""Measuring stored signals again, with today's methods and settings."""
+
+import math
+from collections.abc import Callable, Iterator
+from datetime import date
+from functools import cache
+from itertools import groupby
+
+from restbeat.config import Config, Node
+from restbeat.errors import InputError
+from restbeat.files.models import load_model
+from restbeat.monitor import Minute, Monitor, Settings
+from restbeat.operations.calibration import refit
+from restbeat.operations.nights import summarise_night
+from restbeat.operations.selection import Span, calendar_of
+from restbeat.operations.streams import streams
+from restbeat.pressure import Model
+from restbeat.store import Store
+from restbeat.store.raw import RawStore
+
+WARM_UP_S = 1800  # measured and dropped, so that the span's first minute has the history it had live
+MARGIN_S = 120  # the last minute, and what is looked at after it
+
+
+def reprocess(config: Config, node: str, span: Span) -> Iterator[tuple[date, int]]:
+    """Replace the span's minutes and summaries, then refit. Gives each night when it is done, with its minutes' count.
+
+    Minutes whose signals are no longer kept stay as they are. Pressure is estimated by the model in use at the time,
+    since a later one has seen that night's cuff readings.
+    """
+    setup = config.nodes.get(node, Node())
+    calendar = calendar_of(config)
+    raw = RawStore(config.data_dir)
+    fixed = load_model(setup.model) if setup.model else None
+    parse = cache(Model.from_json)
+    raw.check()
+    if not raw.span(node, *span):
+        raise InputError(f"no signals of {node} are stored for that span")
+    with Store(config.data_dir) as store:
+
+        def model_at(time_s: float) -> Model | None:
+            return fixed or (parse(text) if (text := store.model(node, time_s)) else None)
+
+        end_s = span[1]
+        checkpoint = store.checkpoint(node)
+        if checkpoint and not checkpoint["closed"]:
+            # What follows is the daemon's to measure, and the signals of its last minute may not be on disk yet.
+            end_s = min(end_s, (store.span(node) or (0, 0))[1] - 60)
+        minutes = (
+            minute
+            for stream in streams(raw, node, (span[0] - WARM_UP_S, end_s + MARGIN_S))
+            for minute in _measure(raw, node, stream, setup.settings, model_at)
+            if span[0] <= minute.time_s < end_s and minute.present is not None
+        )
+        for night, group in groupby(minutes, lambda minute: calendar.date_of(minute.time_s)):
+            measured = sorted(group, key=lambda minute: minute.coverage or 0)  # of two recordings' the fuller stays
+            with store.transaction():
+                store.add_minutes(node, measured, reopen=False)
+                pending_s = store.pending_s(node)
+                if pending_s is None or night < calendar.date_of(pending_s):
+                    summarise_night(store, node, night, calendar)
+                store.request_refit(node)
+            yield night, len({minute.time_s for minute in measured})
+        refit(store, node)
+
+
+def _measure(
+    raw: RawStore, node: str, stream: Span, settings: Settings, model_at: Callable[[float], Model | None]
+) -> Iterator[Minute]:
+    monitor = Monitor(settings)
+    end_s = stream[1]
+    for run in raw.runs(node, *stream):
+        monitor.push(run.block)
+        monitor.model = model_at(monitor.next_minute_s or 0)
+        yield from monitor.advance(run.head.start_s)
+        if run.head.fitted:  # a live node's last minute is a whole one, with a gap in it
+            end_s = math.ceil(stream[1] / 60) * 60
+    yield from monitor.finish(end_s)

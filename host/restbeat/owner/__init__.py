@@ -1,1 +1,0 @@
-"""What an owner, or the daemon on their behalf, does with a store."""

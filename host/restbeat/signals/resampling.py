@@ -1,0 +1,47 @@
+"""Resampling: unevenly timed samples on to a grid, with gaps kept as gaps."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from restbeat.recording import Floats
+
+MAX_STEP_SAMPLES = 1.5  # of an evenly sampled signal: two samples further apart have lost one between them
+
+Interpolator = Callable[[Floats, Floats, Floats], Floats]  # called as `np.interp` is: the grid, the times, the values
+
+
+def resample(
+    times: Floats,
+    values: Floats,
+    grid: Floats,
+    max_step: float | Floats,
+    *,
+    snap: float = 0.0,
+    interpolate: Interpolator = np.interp,
+) -> Floats:
+    """The values at each point of `grid`, and NaN in a gap or beyond the first and last sample.
+
+    Times may be in any unit, the same for every argument.
+
+    Args:
+        times: When each value was taken, rising.
+        values: A value, or a row of them, for each time.
+        grid: The times at which values are wanted.
+        max_step: A longer step between two samples is a gap. In an array, each limit is for the step up to its sample.
+        snap: A point that would be NaN takes the value of a sample that is less than this away.
+        interpolate: Gives the values between samples; by default, along straight lines.
+    """
+    after = np.searchsorted(times, grid).clip(1, len(times) - 1)
+    before = after - 1
+    since = grid - times[before]
+    until = times[after] - grid
+    in_gap = since + until > np.broadcast_to(max_step, len(times))[after]
+    unknown = in_gap | (since < 0) | (until < 0)
+    snapped = unknown & (np.minimum(abs(since), abs(until)) < snap)
+    nearest = np.where(since < until, before, after)
+
+    samples = interpolate(grid, times, values)
+    samples[unknown] = np.nan
+    samples[snapped] = values[nearest[snapped]]
+    return samples

@@ -1,0 +1,55 @@
+"""What lets a daemon carry on where it stopped: checkpoints, messages not yet published, and each link's state."""
+
+import json
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from restbeat.store.database import NODE, Database
+
+
+class Message(NamedTuple):
+    topic: str
+    payload: str
+    retain: bool = False
+
+
+class DaemonTables(Database):
+    def save_checkpoint(self, node: str, checkpoint: dict[str, Any] | None) -> None:
+        self._sql("UPDATE nodes SET checkpoint = ? WHERE id = ?", json.dumps(checkpoint), self._node(node))
+
+    def checkpoint(self, node: str) -> dict[str, Any] | None:
+        return json.loads(self._value("SELECT checkpoint FROM nodes WHERE name = ?", node) or "null")
+
+    def save_status(self, node: str, status: dict[str, Any]) -> None:
+        """For `restbeat status`: `online`, `link`, `samples`, `lost_samples`, `problem`, and whatever else is known."""
+        self._sql("UPDATE nodes SET status = ? WHERE id = ?", json.dumps(status), self._node(node))
+
+    def status(self, node: str) -> dict[str, Any]:
+        return json.loads(self._value("SELECT status FROM nodes WHERE name = ?", node) or "{}")
+
+    def enqueue(self, node: str, messages: Iterable[Message]) -> None:
+        with self.transaction():
+            row = self._node(node)
+            for message in messages:
+                self._sql("INSERT INTO outbox (node, topic, payload, retain) VALUES (?, ?, ?, ?)", row, *message)
+
+    def outbox(self, after: int = 0, limit: int = 1000) -> list[tuple[int, Message]]:
+        """Waiting messages in order, each with its id. Ids only ever rise."""
+        rows = self._sql("SELECT id, topic, payload, retain FROM outbox WHERE id > ? ORDER BY id LIMIT ?", after, limit)
+        return [(id, Message(topic, payload, bool(retain))) for id, topic, payload, retain in rows]
+
+    def outbox_length(self) -> int:
+        return self._value("SELECT count(*) FROM outbox")
+
+    def dequeue(self, ids: Iterable[int]) -> None:
+        """Drop the messages that the broker has confirmed."""
+        with self.transaction():
+            for id in ids:
+                self._sql("DELETE FROM outbox WHERE id = ?", id)
+
+    def withdraw(self, node: str, start_s: float, end_s: float) -> None:
+        """Drop the waiting messages that tell of a span: its minutes, and the nights that overlap it."""
+        time, start, end = (f"strftime('%s', json_extract(payload, '$.{key}')) + 0" for key in ("time", "start", "end"))
+        tells = f"({time} >= ?2 AND {time} < ?3) OR ({end} > ?2 AND {start} < ?3)"
+        statement = f"DELETE FROM outbox WHERE node = {NODE} AND CASE WHEN json_valid(payload) THEN {tells} END"
+        self._sql(statement, node, start_s, end_s)

@@ -1,0 +1,170 @@
+"""What the API answers and does, apart from HTTP. docs/web.md lists the fields: they are promises."""
+
+import math
+from contextlib import suppress
+from datetime import date
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from restbeat.config import Config
+from restbeat.errors import InputError
+from restbeat.files import read_cuff
+from restbeat.files.models import load_model
+from restbeat.files.times import parse_duration
+from restbeat.operations import calibration, nights
+from restbeat.operations.selection import ALL_TIME, calendar_of
+from restbeat.pressure import Model
+from restbeat.pressure.validation import MIN_JUDGED_OCCASIONS, MIN_TRAINING_OCCASIONS
+from restbeat.report.night import describe_reading, stored_night
+from restbeat.signals.series import BeatSeries, Trace
+from restbeat.store import Store
+from restbeat.web.daemon_view import DaemonView
+
+WAVE_RATE_HZ = 100  # about a point for each pixel of a ten-second plot
+Json = dict[str, Any]
+
+
+class Api:
+    """Each method may block, and raises `InputError` for a bad request."""
+
+    def __init__(self, config: Config, live: DaemonView, store: Store) -> None:
+        self._config = config
+        self._live = live
+        self._store = store
+        self._calendar = calendar_of(config)
+
+    def nodes(self) -> Json:
+        health = self._live.health()
+        states = [self._state(node) for node in self._config.nodes]
+        return {"nodes": states, "broker_connected": health.broker_connected, "disk_full": health.disk_full}
+
+    def live(self, node: str) -> Json:
+        state = self._state(node)
+        if not state["online"] or not (live_view := self._live.live_view(node)):
+            return state | {"hr_bpm": None, "waves": {}, "pads": {}}
+        waves = {
+            name: _wave(trace, live_view.channel_beats.get(name, BeatSeries()))
+            | {"quality": _rounded(live_view.quality.get(name), 2)}
+            for name, trace in live_view.waves.items()
+            if len(trace.samples)
+        }
+        pads = {name: _rounded(load, 2) for name, load in live_view.pads.items()}
+        return state | {"hr_bpm": _rounded(live_view.hr_bpm, 1), "waves": waves, "pads": pads}
+
+    def nights(self, node: str) -> Json:
+        return {"nights": [night.summary for night in nights.all_nights(self._store, node, self._calendar)]}
+
+    def night(self, node: str, night: str) -> Json:
+        if night == "last":
+            time_s = self._store.last_present_s(node, *ALL_TIME)
+            chosen = self._calendar.date_of(self._live.state(node).now_s if time_s is None else time_s)
+        else:
+            chosen = _date(night)
+        return {"date": str(chosen)} | stored_night(self._store, node, self._calendar.bounds(chosen), self._calendar)
+
+    def calibration(self, node: str) -> Json:
+        fixed = self._config.nodes[node].model
+        fit = calibration.calibration(self._store, node)
+        model = None
+        problem = fit.problem
+        try:
+            model = load_model(fixed) if fixed else calibration.current_model(self._store, node)
+        except (InputError, OSError) as error:  # the readings can still be seen to
+            problem = f"the model cannot be read: {error}"
+        in_use = fit.model and fit.model.to_json() == self._store.model(node)
+        occasions = max(part.occasions for part in fit.model.parts) if fit.model else 0
+        needed_for_verdict = max(0, MIN_TRAINING_OCCASIONS + MIN_JUDGED_OCCASIONS - occasions)
+        unused = dict(fit.unused)
+        readings = [
+            {"id": id, **describe_reading(reading, self._calendar)}
+            | {"unused": unused.get(reading) if active else "taken before the calibration was reset"}
+            for id, reading, active in self._store.readings(node)
+        ]
+        return {
+            "fixed": bool(fixed),
+            "model": _model(model),
+            "next_model": None if fixed or in_use else _model(fit.model),
+            "needed": fit.needed,
+            "needed_for_verdict": needed_for_verdict if fit.model else None,
+            "problem": problem,
+            "readings": readings,
+        }
+
+    def add_reading(self, node: str, body: bytes) -> Json:
+        now_s = self._live.state(node).now_s
+        reading = calibration.parse_reading(body, now_s, self._config.zone)
+        id = calibration.add_reading(self._store, node, reading, now_s)
+        return {"id": id, **describe_reading(reading, self._calendar)}
+
+    def remove_reading(self, node: str, id: str) -> Json:
+        self._store.remove_readings(node, [int(id)])
+        return {"id": int(id)}
+
+    def import_readings(self, node: str, body: bytes, options: dict[str, str]) -> Json:
+        name = options.get("name") or "the file"
+        if options.get("date_order", "dmy") not in ("dmy", "mdy", "ymd"):
+            raise InputError("date_order must be dmy, mdy or ymd")
+        suffix = Path(name).suffix
+        with TemporaryDirectory() as folder:
+            path = Path(folder, "upload" + (suffix if suffix[1:].isalnum() and len(suffix) < 9 else ""))
+            path.write_bytes(body)
+            try:
+                found = read_cuff(
+                    path,
+                    zone=self._config.zone,
+                    user=options.get("user"),
+                    date_order=options.get("date_order"),
+                    clock_offset_s=parse_duration(options.get("clock_offset", "0")),
+                )
+            except InputError as error:
+                raise InputError(str(error).replace(str(path), name).replace(path.name + ":", name + ":")) from None
+        added, refused = calibration.import_readings(self._store, node, found.readings, self._live.state(node).now_s)
+        return {
+            "added": added,
+            "known": len(found.readings) - added - len(refused),
+            "refused": [{"systolic": r.systolic, "diastolic": r.diastolic, "reason": why} for r, why in refused],
+            "warnings": found.warnings,
+        }
+
+    def _state(self, node: str) -> Json:
+        state = self._live.state(node)
+        minute = self._store.last_minute(node)
+        return {
+            "node": node,
+            "online": state.online,
+            "present": state.present if state.online else None,
+            "problem": state.problem,
+            "now": self._calendar.iso(state.now_s),
+            "minute": minute and minute.message(self._config.zone),
+        }
+
+
+def _date(text: str) -> date:
+    with suppress(ValueError):
+        if 1970 <= (night := date.fromisoformat(text)).year < 9999:
+            return night
+    raise InputError(f"{text!r} is not a night; give the date of its evening, such as 2025-03-01, or `last`")
+
+
+def _model(model: Model | None) -> Json | None:
+    return {"method": model.method, "bp_verdict": model.verdict, "summary": model.summary()} if model else None
+
+
+def _rounded(value: float | None, digits: int) -> float | None:
+    return round(float(value), digits) if value is not None and math.isfinite(value) else None
+
+
+def _wave(trace: Trace, series: BeatSeries) -> Json:
+    """Thinned by keeping each step's largest sample, so that a heart sound, all above that rate, still shows."""
+    step = max(1, int(trace.rate_hz // WAVE_RATE_HZ))
+    steps = trace.samples[: len(trace.samples) // step * step].reshape(-1, step)
+    largest = steps[np.arange(len(steps)), np.abs(steps).argmax(axis=1)] * series.polarity
+    return {
+        "start_s": round(trace.start_s + (step - 1) / 2 / trace.rate_hz, 3),
+        "rate_hz": trace.rate_hz / step,
+        "samples": [float(f"{value:.3g}") if math.isfinite(value) else None for value in largest.tolist()],
+        "beats_s": series.time_s.round(3).tolist(),
+    }
