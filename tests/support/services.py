@@ -115,7 +115,7 @@ class Subscriber:
 
 @contextmanager
 def subscriber(url, *topics):
-    """Subscribed, at QoS 1 and with a lasting session, to `topics` or else to all that the daemon publishes."""
+    """Subscribed, at QoS 1 and with a persistent session, to `topics` or else to all that the daemon publishes."""
     topics = topics or [f"restbeat/+/{end}" for end in ("minute", "presence", "status", "night", "+/status")]
     broker = parse_broker(url)
     client = broker.client(f"test-{os.urandom(6).hex()}", persistent_session=True)
