@@ -9,8 +9,8 @@ from restbeat.store.minutes import SPAN, MinuteTables, Night
 
 __all__ = ["DiskFull", "Message", "Night", "Store", "StoredModel", "StoredReading"]
 
-DELETE_MINUTES = 5000  # a few megabytes: a second of an SD card's time
-RETRY_S = 0.1  # how often a writer that waits tries again
+MAX_MINUTES_PER_DELETE = 5000  # a few megabytes: a second of an SD card's time
+DELETE_PAUSE_S = 0.1  # lets a waiting writer in: SQLite has it try again at least this often
 
 
 class Store(MinuteTables, CalibrationTables, DaemonTables):
@@ -35,7 +35,8 @@ class Store(MinuteTables, CalibrationTables, DaemonTables):
             self._sql(f"DELETE FROM minutes WHERE {SPAN}", *span)
             self.delete_nights(*span)
             self.withdraw(*span)
-            if (pending_s := self.pending_s(node)) is not None and start_s <= pending_s < end_s:
+            pending_s = self.pending_s(node)
+            if pending_s is not None and start_s <= pending_s < end_s:
                 self.mark_summarised(node, end_s)
 
     def forget_node(self, node: str) -> None:
@@ -47,12 +48,12 @@ class Store(MinuteTables, CalibrationTables, DaemonTables):
 
     def delete_minutes(self, node: str, start_s: float, end_s: float) -> None:
         """Delete a long span a part at a time, so that a daemon beside it is never kept waiting."""
-        some = f"DELETE FROM minutes WHERE rowid IN (SELECT rowid FROM minutes WHERE {SPAN} LIMIT {DELETE_MINUTES})"
+        batch = f"SELECT rowid FROM minutes WHERE {SPAN} LIMIT {MAX_MINUTES_PER_DELETE}"
         while True:
-            self._sql(some, node, start_s, end_s)
-            if self._value("SELECT changes()") < DELETE_MINUTES:
+            self._sql(f"DELETE FROM minutes WHERE rowid IN ({batch})", node, start_s, end_s)
+            if self._value("SELECT changes()") < MAX_MINUTES_PER_DELETE:
                 return
-            time.sleep(RETRY_S)
+            time.sleep(DELETE_PAUSE_S)
 
     def scrub(self) -> None:
         """Empty the write-ahead log, which holds copies of deleted rows."""

@@ -1,4 +1,4 @@
-"""Cuff readings, and the models fitted to them."""
+"""The database's tables of cuff readings, and of the blood pressure models fitted to them."""
 
 from collections.abc import Iterable
 from math import inf
@@ -10,7 +10,7 @@ from restbeat.store.database import NODE, Database
 
 
 class StoredReading(NamedTuple):
-    """`active` is false for a reading from before the calibration was reset."""
+    """A cuff reading with its id in the store. `active` is false for one from before the calibration was reset."""
 
     id: int
     reading: CuffReading
@@ -18,20 +18,23 @@ class StoredReading(NamedTuple):
 
 
 class StoredModel(NamedTuple):
-    """`text` is the model's JSON, or None for a reset. It holds from the node's time `from_s` until the next one."""
+    """A model as JSON `text`, or None for a reset. It holds from the node's time `from_s` until the next one."""
 
     from_s: float
     text: str | None
 
 
 class CalibrationTables(Database):
+    """The part of `Store` that keeps cuff readings, models, and whether a refit is due."""
+
     def add_readings(self, node: str, readings: Iterable[CuffReading], *, revive: bool = False) -> list[int]:
-        """The ids of those that are new. One that was removed or reset stays so, unless `revive`."""
+        """Store readings and give the new ones' ids. One that was removed or reset stays so, unless `revive`."""
+        only_active = "AND state = 'active'" if revive else ""
         statement = f"""
             INSERT INTO readings (node, time_s, systolic, diastolic, pulse, moved) SELECT ?1, ?2, ?3, ?4, ?5, ?6
             WHERE NOT EXISTS (
                 SELECT 1 FROM readings WHERE (node, time_s, systolic, diastolic) = (?1, ?2, ?3, ?4)
-                {"AND state = 'active'" if revive else ""}
+                {only_active}
             )
             ON CONFLICT (node, time_s, systolic, diastolic) DO UPDATE SET state = 'active', pulse = ?5, moved = ?6
         """
@@ -39,26 +42,28 @@ class CalibrationTables(Database):
         ids = []
         with self.transaction():
             row = self._node(node)
-            for r in readings:
-                self._sql(statement, row, r.time_s, r.systolic, r.diastolic, r.pulse, bool(r.moved))
-                ids += [id for (id,) in self._sql(find, row, r.time_s, r.systolic, r.diastolic)]
+            for reading in readings:
+                key = (row, reading.time_s, reading.systolic, reading.diastolic)
+                self._sql(statement, *key, reading.pulse, bool(reading.moved))
+                ids += [id for (id,) in self._sql(find, *key)]
             if ids:
                 self._readings_changed(node)
         return ids
 
     def readings(self, node: str, start_s: float = -inf, end_s: float = inf) -> list[StoredReading]:
-        """Oldest first, without those removed."""
+        """The span's readings, oldest first, without those removed."""
         query = f"""
             SELECT id, time_s, systolic, diastolic, pulse, moved, state FROM readings
             WHERE node = {NODE} AND time_s >= ? AND time_s < ? AND state != 'removed' ORDER BY time_s, id
         """
-        return [
-            StoredReading(id, CuffReading(time_s, systolic, diastolic, pulse, bool(moved)), state == "active")
-            for id, time_s, systolic, diastolic, pulse, moved, state in self._sql(query, node, start_s, end_s)
-        ]
+        found = []
+        for id, time_s, systolic, diastolic, pulse, moved, state in self._sql(query, node, start_s, end_s):
+            reading = CuffReading(time_s=time_s, systolic=systolic, diastolic=diastolic, pulse=pulse, moved=bool(moved))
+            found.append(StoredReading(id=id, reading=reading, active=state == "active"))
+        return found
 
     def remove_readings(self, node: str, ids: Iterable[int]) -> None:
-        """All or none. They are remembered as removed, so that the cuff's next export does not bring them back."""
+        """Mark all of them as removed, or none. The rows stay, so the cuff's next export does not bring them back."""
         with self.transaction():
             known = {stored.id for stored in self.readings(node)}
             for id in ids:
@@ -77,7 +82,7 @@ class CalibrationTables(Database):
     def models(self, node: str) -> list[StoredModel]:
         """Every model in the order of fitting."""
         rows = self._sql(f"SELECT from_s, model FROM models WHERE node = {NODE} ORDER BY id", node)
-        return [StoredModel(*row) for row in rows]
+        return [StoredModel(from_s=from_s, text=text) for from_s, text in rows]
 
     def model(self, node: str, at_s: float = inf) -> str | None:
         """The JSON of the model in use, now or at the node's time `at_s`."""
@@ -88,6 +93,7 @@ class CalibrationTables(Database):
         self._sql("UPDATE nodes SET refits_due = refits_due + 1 WHERE name = ?", node)
 
     def refits_due(self, node: str) -> int:
+        """How often a refit has been requested since the last fit."""
         return self._value("SELECT refits_due FROM nodes WHERE name = ?", node) or 0
 
     def save_fit(self, node: str, refits_due: int, model: StoredModel, problem: str | None) -> bool:

@@ -8,12 +8,16 @@ from restbeat.store.database import NODE, Database
 
 
 class Message(NamedTuple):
+    """An MQTT message to be published."""
+
     topic: str
     payload: str
     retain: bool = False
 
 
 class DaemonTables(Database):
+    """The part of `Store` that keeps each node's checkpoint and status, and the outbox of unpublished messages."""
+
     def save_checkpoint(self, node: str, checkpoint: dict[str, Any] | None) -> None:
         self._sql("UPDATE nodes SET checkpoint = ? WHERE id = ?", json.dumps(checkpoint), self._node(node))
 
@@ -21,7 +25,7 @@ class DaemonTables(Database):
         return json.loads(self._value("SELECT checkpoint FROM nodes WHERE name = ?", node) or "null")
 
     def save_status(self, node: str, status: dict[str, Any]) -> None:
-        """For `restbeat status`: `online`, `link`, `samples`, `lost_samples`, `problem`, and whatever else is known."""
+        """Keep what `restbeat status` shows: `online`, `link`, `samples`, `lost_samples`, `problem` and the like."""
         self._sql("UPDATE nodes SET status = ? WHERE id = ?", json.dumps(status), self._node(node))
 
     def status(self, node: str) -> dict[str, Any]:
@@ -36,7 +40,7 @@ class DaemonTables(Database):
     def outbox(self, after: int = 0, limit: int = 1000) -> list[tuple[int, Message]]:
         """Waiting messages in order, each with its id. Ids only ever rise."""
         rows = self._sql("SELECT id, topic, payload, retain FROM outbox WHERE id > ? ORDER BY id LIMIT ?", after, limit)
-        return [(id, Message(topic, payload, bool(retain))) for id, topic, payload, retain in rows]
+        return [(id, Message(topic, payload, retain=bool(retain))) for id, topic, payload, retain in rows]
 
     def outbox_length(self) -> int:
         return self._value("SELECT count(*) FROM outbox")
@@ -48,8 +52,8 @@ class DaemonTables(Database):
                 self._sql("DELETE FROM outbox WHERE id = ?", id)
 
     def withdraw(self, node: str, start_s: float, end_s: float) -> None:
-        """Drop the waiting messages that tell of a span: its minutes, and the nights that overlap it."""
+        """Drop the waiting messages about a span: its minutes, and the nights that overlap it."""
         time, start, end = (f"strftime('%s', json_extract(payload, '$.{key}')) + 0" for key in ("time", "start", "end"))
-        tells = f"({time} >= ?2 AND {time} < ?3) OR ({end} > ?2 AND {start} < ?3)"
-        statement = f"DELETE FROM outbox WHERE node = {NODE} AND CASE WHEN json_valid(payload) THEN {tells} END"
+        in_span = f"({time} >= ?2 AND {time} < ?3) OR ({end} > ?2 AND {start} < ?3)"
+        statement = f"DELETE FROM outbox WHERE node = {NODE} AND CASE WHEN json_valid(payload) THEN {in_span} END"
         self._sql(statement, node, start_s, end_s)

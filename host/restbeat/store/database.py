@@ -18,18 +18,20 @@ FORMAT = 1
 APPLICATION_ID = int.from_bytes(b"rbdb")
 FILE_MODE = 0o660  # SQLite gives its -wal and -shm files the same mode, whatever the umask
 FOLDER_MODE = 0o2770  # setgid: what the owner's commands create belongs to the service's group
-BUSY_S = 30  # how long to wait for another writer; an SD card can stall for seconds
-WAL_TRIES = 40  # SQLite does not wait its turn when two make a new database at once
-WAL_LIMIT_BYTES = 8_000_000  # a log that grew under a long read shrinks back to this
+BUSY_TIMEOUT_S = 30  # how long to wait for another writer; an SD card can stall for seconds
+MAX_WAL_RETRIES = 40  # SQLite does not wait its turn when two make a new database at once
+WAL_RETRY_S = 0.05  # two seconds in all
+MAX_WAL_BYTES = 8_000_000  # a log that grew under a long read shrinks back to this
 CACHE_KIB = 128  # for each connection; SQLite's 2 MB would take days to fill, with pages that the kernel has anyway
 PRAGMAS = {
     "synchronous": "FULL",
     "secure_delete": "ON",
-    "journal_size_limit": WAL_LIMIT_BYTES,
+    "journal_size_limit": MAX_WAL_BYTES,
     "cache_size": -CACHE_KIB,
 }
 RESERVE_BYTES = 131_072  # given up on a full disk, since even reading needs room for the log's index
-NO_ROOM = ("SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHMSIZE")  # a quota shows as a failed write
+MIN_FREE_BYTES_FOR_RESERVE = 4 * RESERVE_BYTES  # making the reserve must not take back the room that it just gave
+DISK_FULL_ERRORS = ("SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHMSIZE")  # a quota shows as a write error
 
 SCHEMA = """
 CREATE TABLE nodes (
@@ -65,11 +67,11 @@ CREATE TABLE outbox (
     topic TEXT NOT NULL, payload TEXT NOT NULL, retain INTEGER NOT NULL
 )
 """
-NODE = "(SELECT id FROM nodes WHERE name = ?)"
+NODE = "(SELECT id FROM nodes WHERE name = ?)"  # in a statement: the id of the node whose name is passed
 
 
 class DiskFull(OSError):
-    """There was no room for a write. None of it was stored, and the store stays usable."""
+    """The error of a write for which there was no room. None of it was stored, and the store stays usable."""
 
 
 def make_folder(path: Path) -> None:
@@ -82,7 +84,7 @@ def make_folder(path: Path) -> None:
 
 
 class Database:
-    """Opens `data_dir`'s database. Any thread may use it: each gets a connection of its own.
+    """The open database of `data_dir`. Any thread may use it: each gets a connection of its own.
 
     Methods raise `DiskFull`, another `OSError` for a disk that fails, or `InputError` for a file that is not ours.
     """
@@ -91,7 +93,7 @@ class Database:
         self.data_dir = Path(data_dir)
         self.path = self.data_dir / FILE_NAME
         self._connections: dict[int, sqlite3.Connection] = {}
-        self._find(create)
+        self._ensure_file(create)
         try:
             self._prepare()
         except BaseException:
@@ -134,7 +136,7 @@ class Database:
         with path.open("rb") as file:
             os.fsync(file.fileno())
 
-    def _find(self, create: bool) -> None:
+    def _ensure_file(self, create: bool) -> None:
         try:
             if not self.path.exists():
                 if not create:
@@ -148,6 +150,7 @@ class Database:
             raise InputError(_not_allowed(self.data_dir)) from None
 
     def _prepare(self) -> None:
+        """Check the format, set up a new database, and keep a reserve file that can be deleted on a full disk."""
         reserve = self.data_dir / f"{FILE_NAME}-reserve"
         try:
             empty = self._is_empty()
@@ -159,16 +162,16 @@ class Database:
         if empty:
             self._create_tables()
         with suppress(OSError):
-            if shutil.disk_usage(self.data_dir).free > 4 * RESERVE_BYTES:
+            if shutil.disk_usage(self.data_dir).free > MIN_FREE_BYTES_FOR_RESERVE:
                 _create_private(reserve)
                 reserve.write_bytes(os.urandom(RESERVE_BYTES))  # zeros might be compressed away
 
     def _use_wal(self) -> None:
-        for _ in range(WAL_TRIES):
+        for _ in range(MAX_WAL_RETRIES):
             with suppress(OSError):
                 self._sql("PRAGMA journal_mode = WAL")
                 return
-            time.sleep(0.05)
+            time.sleep(WAL_RETRY_S)
         self._sql("PRAGMA journal_mode = WAL")
 
     def _create_tables(self) -> None:
@@ -180,6 +183,7 @@ class Database:
                 self._sql(f"PRAGMA user_version = {FORMAT}")
 
     def _is_empty(self) -> bool:
+        """Whether there are no tables yet. Refuses a newer format, and another program's database."""
         [(application, version, tables)] = self._sql(
             "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_application_id, pragma_user_version"
         )
@@ -193,7 +197,7 @@ class Database:
         thread = threading.get_ident()
         if thread not in self._connections:
             with self._translating_errors():
-                connection = sqlite3.connect(self.path, BUSY_S, isolation_level=None, check_same_thread=False)
+                connection = sqlite3.connect(self.path, BUSY_TIMEOUT_S, isolation_level=None, check_same_thread=False)
                 for pragma, value in PRAGMAS.items():
                     connection.execute(f"PRAGMA {pragma} = {value}")
             self._connections[thread] = connection
@@ -204,11 +208,12 @@ class Database:
             return self._connection().execute(statement, values).fetchall()
 
     def _value(self, statement: str, *values: Any) -> Any:
+        """The first column of the first row, or None if there is no row."""
         rows = self._sql(statement, *values)
         return rows[0][0] if rows else None
 
     def _node(self, name: str) -> int:
-        """The node's row, made if need be."""
+        """The id of the node's row, which is made if need be."""
         self._sql("INSERT OR IGNORE INTO nodes (name) VALUES (?)", name)
         return self._value("SELECT id FROM nodes WHERE name = ?", name)
 
@@ -218,7 +223,7 @@ class Database:
             yield
         except sqlite3.DatabaseError as error:
             name = getattr(error, "sqlite_errorname", "")
-            if name in NO_ROOM:
+            if name in DISK_FULL_ERRORS:
                 raise DiskFull(errno.ENOSPC, f"no room to write ({error})", str(self.path)) from error
             if name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")):
                 raise InputError(f"{self.path} is damaged ({error}): move it away or restore a backup") from error

@@ -1,4 +1,4 @@
-"""Minutes with their beats and features, and the summaries of nights. Spans run from `start_s` to before `end_s`."""
+"""The database's tables of minutes, with their beats and features, and of the nights' summaries."""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -20,11 +20,11 @@ UPSERT = f"""
 """
 REOPEN = "UPDATE nodes SET pending_s = ?1 WHERE id = ?2 AND ifnull(pending_s > ?1, 1)"
 
-_names = lru_cache(maxsize=256)(json.loads)
+_parse_names = lru_cache(maxsize=256)(json.loads)
 
 
 class Night(NamedTuple):
-    """`summary` is the message on `restbeat/<node>/night`."""
+    """A night's bounds and its `summary`, which is the message on `restbeat/<node>/night`."""
 
     start_s: float
     end_s: float
@@ -32,8 +32,10 @@ class Night(NamedTuple):
 
 
 class MinuteTables(Database):
+    """The part of `Store` that keeps minutes and nights. Spans run from `start_s` to before `end_s`."""
+
     def add_minutes(self, node: str, minutes: Iterable[Minute], *, reopen: bool = True) -> None:
-        """Each replaces a stored minute of the same time, but one with no signal never replaces one that had some.
+        """Store minutes. Each replaces any of the same time, but one with no signal never replaces one that had some.
 
         Their nights then await a new summary, unless `reopen` is false.
         """
@@ -43,36 +45,39 @@ class MinuteTables(Database):
                 figures = (getattr(minute, name) for name in FIGURES[1:])
                 present = None if minute.present is None else bool(minute.present)
                 beats = pack_beats(minute.beats, minute.time_s)
-                self._sql(UPSERT, row, minute.time_s, present, *figures, beats, *self._features(minute.features))
+                names_id, features = self._feature_columns(minute.features)
+                self._sql(UPSERT, row, minute.time_s, present, *figures, beats, names_id, features)
                 if present and reopen:
                     self._sql(REOPEN, minute.time_s, row)
 
     def minutes(
         self, node: str, start_s: float = -inf, end_s: float = inf, *, beats: bool = False, features: bool = False
     ) -> Iterator[Minute]:
-        """Oldest first, in flat memory. `Minute.beats` and `.features` are filled only if asked for."""
+        """The span's minutes, oldest first, in flat memory. Their `beats` and `features` are filled if asked for."""
+        beats_column = "beats" if beats else "NULL"
+        feature_columns = "NULL, NULL"
+        if features:
+            feature_columns = "features, (SELECT names FROM feature_names WHERE id = feature_names)"
         query = f"""
-            SELECT time_s, {", ".join(FIGURES)}, {"beats" if beats else "NULL"},
-                {"features, (SELECT names FROM feature_names WHERE id = feature_names)" if features else "NULL, NULL"}
+            SELECT time_s, {", ".join(FIGURES)}, {beats_column}, {feature_columns}
             FROM minutes WHERE {SPAN} ORDER BY time_s LIMIT {PAGE_MINUTES}
         """
         while rows := self._sql(query, node, start_s, end_s):
             for time_s, present, *figures, packed, values, names in rows:
                 yield Minute(
-                    time_s,
+                    time_s=time_s,
                     present=None if present is None else bool(present),
                     **dict(zip(FIGURES[1:], figures, strict=True)),
                     beats=unpack_beats(packed, time_s) if packed else (),
-                    features=unpack_features(values, _names(names)) if values else {},
+                    features=unpack_features(values, _parse_names(names)) if values else {},
                 )
             start_s = time_s + 1
 
     def span(self, node: str) -> tuple[float, float] | None:
         """From the start of the first stored minute to the end of the last."""
-        first, last = (
-            self._value(f"SELECT {end}(time_s) FROM minutes WHERE node = {NODE}", node) for end in ("min", "max")
-        )
-        return None if first is None else (first, last + 60)
+        first_s = self._value(f"SELECT min(time_s) FROM minutes WHERE node = {NODE}", node)
+        last_s = self._value(f"SELECT max(time_s) FROM minutes WHERE node = {NODE}", node)
+        return None if first_s is None else (first_s, last_s + 60)
 
     def count_minutes(self, node: str, start_s: float, end_s: float) -> int:
         return self._value(f"SELECT count(*) FROM minutes WHERE {SPAN}", node, start_s, end_s)
@@ -83,21 +88,21 @@ class MinuteTables(Database):
 
     def last_present_s(self, node: str, start_s: float, end_s: float) -> float | None:
         """The start of the span's last minute with somebody there."""
-        return self._value(
-            f"SELECT time_s FROM minutes WHERE {SPAN} AND present ORDER BY time_s DESC LIMIT 1", node, start_s, end_s
-        )
+        query = f"SELECT time_s FROM minutes WHERE {SPAN} AND present ORDER BY time_s DESC LIMIT 1"
+        return self._value(query, node, start_s, end_s)
 
     def pending_s(self, node: str) -> float | None:
         """The first minute with somebody there that no stored summary holds yet."""
         return self._value("SELECT pending_s FROM nodes WHERE name = ?", node)
 
     def save_night(self, node: str, night: Night) -> bool:
-        """Keep the summary in place of any that it overlaps, and say whether it is news."""
+        """Keep the summary in place of any that it overlaps, and say whether that changed anything."""
         with self.transaction():
             if self.nights(node, night.start_s, night.end_s) == [night]:
                 return False
             self.delete_nights(node, night.start_s, night.end_s)
-            self._sql("INSERT INTO nights VALUES (?, ?, ?, ?)", self._node(node), *night[:2], json.dumps(night.summary))
+            values = (self._node(node), night.start_s, night.end_s, json.dumps(night.summary))
+            self._sql("INSERT INTO nights VALUES (?, ?, ?, ?)", *values)
             return True
 
     def mark_summarised(self, node: str, until_s: float) -> None:
@@ -109,7 +114,7 @@ class MinuteTables(Database):
         """The summarised nights that overlap the span, oldest first."""
         query = f"SELECT start_s, end_s, summary FROM nights WHERE node = {NODE} AND end_s > ? AND start_s < ?"
         rows = self._sql(f"{query} ORDER BY start_s", node, start_s, end_s)
-        return [Night(start, end, json.loads(summary)) for start, end, summary in rows]
+        return [Night(start_s=start, end_s=end, summary=json.loads(summary)) for start, end, summary in rows]
 
     def last_night(self, node: str) -> Night | None:
         start_s = self._value(f"SELECT max(start_s) FROM nights WHERE node = {NODE}", node)
@@ -118,7 +123,8 @@ class MinuteTables(Database):
     def delete_nights(self, node: str, start_s: float, end_s: float) -> None:
         self._sql(f"DELETE FROM nights WHERE node = {NODE} AND end_s > ? AND start_s < ?", node, start_s, end_s)
 
-    def _features(self, features: dict[str, float]) -> tuple[int | None, bytes | None]:
+    def _feature_columns(self, features: dict[str, float]) -> tuple[int | None, bytes | None]:
+        """The id of the features' names, which are stored if they are new, and their packed values."""
         if not features:
             return None, None
         names = json.dumps(list(features))

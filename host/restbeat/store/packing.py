@@ -7,8 +7,8 @@ from restbeat.monitor.minute import Beat
 
 # Microseconds from the minute's start; interval in microseconds, 0 if none; quality in thousandths; source and flag.
 BEAT = struct.Struct("<iIHB")
-SOURCES = ("bcg", "bcg2", "pcg", "ppg", "ecg")
-INTERPOLATED = 0x80
+SOURCES = ("bcg", "bcg2", "pcg", "ppg", "ecg")  # stored by position, so add only at the end
+INTERPOLATED = 0x80  # the flag, in the source's byte
 
 
 def pack_beats(beats: Iterable[Beat], minute_s: float) -> bytes:
@@ -25,10 +25,14 @@ def pack_beats(beats: Iterable[Beat], minute_s: float) -> bytes:
 
 def unpack_beats(packed: bytes, minute_s: float) -> tuple[Beat, ...]:
     return tuple(
-        Beat(
-            minute_s + us / 1e6, interval / 1e3 or None, SOURCES[flags & ~INTERPOLATED], q / 1e3, flags >= INTERPOLATED
+        Beat(  # by position, which is quicker: this runs for every stored beat
+            minute_s + offset_us / 1e6,
+            interval_us / 1e3 or None,
+            SOURCES[flags & ~INTERPOLATED],
+            thousandths / 1e3,
+            flags >= INTERPOLATED,
         )
-        for us, interval, q, flags in BEAT.iter_unpack(packed)
+        for offset_us, interval_us, thousandths, flags in BEAT.iter_unpack(packed)
     )
 
 

@@ -1,4 +1,4 @@
-"""Raw signals: one append-only segment for each node and UTC hour, as `raw/<node>/2026-01-31T23.seg`."""
+"""Raw signals on disk: one append-only segment file for each node and UTC hour, as `raw/<node>/2026-01-31T23.seg`."""
 
 import fcntl
 import os
@@ -18,11 +18,17 @@ from restbeat.store.raw_format import ENVELOPE, Record, Run, encode, is_newer, p
 from restbeat.store.raw_recording import as_recording
 
 SEGMENT_S = 3600
-NAME = re.compile(r"\d{4}-\d\d-\d\dT\d\d\.seg")
+SEGMENT_NAME = re.compile(r"\d{4}-\d\d-\d\dT\d\d\.seg")
+# A span may be open, but a segment's name needs a time within the years 1 to 9999 that datetime has.
+MIN_TIME_S = -6e10
+MAX_TIME_S = 2.5e11
 
 
 class RawStore:
-    """Safe to use from several threads and processes. Spans run from `start_s` up to, not including, `end_s`."""
+    """The raw samples of one data folder. Several threads and processes may use it at once.
+
+    Spans run from `start_s` up to, not including, `end_s`.
+    """
 
     def __init__(self, data_dir: Path) -> None:
         self.folder = data_dir / "raw"
@@ -73,11 +79,12 @@ class RawStore:
         heads = (record.head for record in self.records(node, start_s, end_s))
         recording = as_recording(heads, lambda *span_s: self.records(node, *span_s), start_s, end_s, zone)
         if not recording:
-            raise InputError(f"no signals of {node} are stored" + (" for that span" if self.span(node) else ""))
+            which = " for that span" if self.span(node) else ""
+            raise InputError(f"no signals of {node} are stored{which}")
         return recording
 
     def append(self, node: str, runs: Iterable[Run]) -> None:
-        """On return the runs, each shorter than a segment, are on the disk itself."""
+        """Store the runs, each shorter than a segment. On return they are on the disk itself."""
         with self._locked(node) as folder:
             for path, records in self._by_segment(node, map(encode, runs)).items():
                 new = not path.exists()
@@ -106,10 +113,14 @@ class RawStore:
                 _replace(path, kept + arriving.get(path, []))
 
     def prune(self, node: str, keep_days: int, day_of: Callable[[float], date], in_use_s: float) -> None:
-        """Keep the newest `keep_days` days that have signals, and the day of `in_use_s`. No clock is asked."""
+        """Delete all but the newest `keep_days` days that have signals, and the day of `in_use_s`.
+
+        The system's clock is not used, since it may be wrong.
+        """
         days = {path: {day_of(_hour_s(path)), day_of(_hour_s(path) + SEGMENT_S - 1)} for path in self._segments(node)}
         in_use = {day_of(in_use_s)}
-        kept = in_use.union(sorted(in_use.union(map(min, days.values())))[-keep_days:])
+        recorded = in_use.union(map(min, days.values()))
+        kept = in_use.union(sorted(recorded)[-keep_days:])
         for path, touched in days.items():
             if not touched & kept:
                 path.unlink(missing_ok=True)
@@ -124,18 +135,22 @@ class RawStore:
 
     def _segments(self, node: str, start_s: float = -inf, end_s: float = inf) -> list[Path]:
         folder = self.folder / node
-        names = sorted(filter(NAME.fullmatch, os.listdir(folder))) if folder.is_dir() else []
-        first, last = _name(start_s - SEGMENT_S), _name(end_s)  # a run is filed under the hour in which it begins
+        if not folder.is_dir():
+            return []
+        names = sorted(filter(SEGMENT_NAME.fullmatch, os.listdir(folder)))
+        first = _segment_name(start_s - SEGMENT_S)  # a run is filed under the hour in which it begins
+        last = _segment_name(end_s)
         return [folder / name for name in names if first <= name <= last]
 
     def _by_segment(self, node: str, records: Iterable[Record]) -> dict[Path, list[Record]]:
         found = defaultdict(list)
         for record in records:
-            found[_name(record.head.start_s)].append(record)
+            found[_segment_name(record.head.start_s)].append(record)
         return {self.folder / node / name: records for name, records in found.items()}
 
     @contextmanager
     def _locked(self, node: str) -> Iterator[int]:
+        """Lock the node's folder, which is made if need be, against other writers. Gives its file descriptor."""
         path = self.folder / node
         if not path.is_dir():
             for level in (self.folder.parent, self.folder, path):
@@ -148,8 +163,8 @@ class RawStore:
             os.close(folder)
 
 
-def _name(time_s: float) -> str:
-    within_s = min(max(time_s, -6e10), 2.5e11)  # the years that datetime has
+def _segment_name(time_s: float) -> str:
+    within_s = min(max(time_s, MIN_TIME_S), MAX_TIME_S)
     return datetime.fromtimestamp(within_s // SEGMENT_S * SEGMENT_S, UTC).isoformat()[:13] + ".seg"
 
 
@@ -171,13 +186,15 @@ def _read(path: Path) -> list[Record]:
 
 
 @lru_cache(maxsize=3)  # a reader that moves through time needs an hour and its neighbours
-def _parsed(path: Path, edition: tuple[int, ...]) -> list[Record]:
+def _parsed(path: Path, cache_key: tuple[int, ...]) -> list[Record]:
+    """The segment's records in order of their start. `cache_key` changes whenever the file does."""
     data = path.read_bytes()
     _refuse_newer(path, data)
     return sorted(parse(data), key=lambda record: record.head.start_s)
 
 
 def _outside(record: Record, start_s: float, end_s: float) -> list[Record]:
+    """The parts of the record before and after the span."""
     first = record.head.count_before(start_s)
     stop = record.head.count_before(end_s)
     if first >= stop:
@@ -196,8 +213,10 @@ def _write(path: Path, records: list[Record], flag: int) -> None:
 
 
 def _replace(path: Path, records: list[Record]) -> None:
+    """Replace the segment in one step, or delete it if there are no records."""
     if not records:
-        return path.unlink(missing_ok=True)
+        path.unlink(missing_ok=True)
+        return
     draft = path.with_suffix(".draft")
     try:
         _write(draft, records, os.O_TRUNC)

@@ -24,7 +24,10 @@ SAME_TIME_SAMPLES = 0.01  # times this close are one: Unix seconds as floats are
 
 
 class Head(NamedTuple):
-    """Sample `i` of the stream is at `zero_s + i / rate_hz`, and its value is `count * gain + offset`."""
+    """The header of a run: its channel, timing and scale. The fields are stored in this order, as `HEAD`.
+
+    Sample `i` of the stream is at `zero_s + i / rate_hz`, and its value is `count * gain + offset`.
+    """
 
     channel: str
     boot: int
@@ -47,6 +50,7 @@ class Head(NamedTuple):
         return self.zero_s + (self.first + self.length) / self.rate_hz
 
     def count_before(self, time_s: float) -> int:
+        """How many of the run's samples lie before this time."""
         position = (time_s - self.zero_s) * self.rate_hz - self.first - SAME_TIME_SAMPLES
         return math.ceil(min(max(position, 0), self.length))
 
@@ -68,7 +72,8 @@ class Run:
     @property
     def block(self) -> Block:
         head = self.head
-        return Block(head.channel, head.zero_s, head.rate_hz, head.first, self.counts * head.gain + head.offset)
+        samples = self.counts * head.gain + head.offset
+        return Block(channel=head.channel, zero_s=head.zero_s, rate_hz=head.rate_hz, first=head.first, samples=samples)
 
 
 class Record(NamedTuple):
@@ -79,10 +84,12 @@ class Record(NamedTuple):
 
     def decode(self) -> Run:
         planes = np.frombuffer(zlib.decompress(self.packed), np.uint8).reshape(-1, self.head.length)
-        words = planes.T.copy().view("<u4" if self.head.whole else "<f8")[:, 0]
+        sample_bytes = planes.T.copy()
         if not self.head.whole:
-            return Run(self.head, words)
-        counts = np.cumsum((words >> 1).astype(np.int32) ^ -(words & 1).astype(np.int32), dtype=np.int32)
+            return Run(self.head, sample_bytes.view("<f8")[:, 0])
+        zigzag = sample_bytes.view("<u4")[:, 0]
+        steps = (zigzag >> 1).astype(np.int32) ^ -(zigzag & 1).astype(np.int32)
+        counts = np.cumsum(steps, dtype=np.int32)
         return Run(self.head, np.where(counts == LOST, np.nan, counts))
 
     def __bytes__(self) -> bytes:
@@ -91,7 +98,7 @@ class Record(NamedTuple):
 
 
 def encode(run: Run) -> Record:
-    """Whole counts are stored as zigzag differences, others as they are; either way byte plane by byte plane."""
+    """Compress a run, byte plane by byte plane: whole counts as zigzag differences, and others as they are."""
     lost = np.isnan(run.counts)
     whole = bool(np.all(lost | (run.counts == np.rint(run.counts).clip(-(2**15), 2**15 - 1))))
     words: np.ndarray = run.counts.astype("<f8")
@@ -115,8 +122,10 @@ def parse(data: bytes) -> Iterator[Record]:
     while 0 <= at <= len(data) - ENVELOPE.size:
         _, version, length, checksum = ENVELOPE.unpack_from(data, at)
         body = data[at + ENVELOPE.size : at + ENVELOPE.size + length]
-        intact = version == VERSION and len(body) == length > HEAD.size and zlib.crc32(body) == checksum
-        if intact:
+        if version == VERSION and len(body) == length > HEAD.size and zlib.crc32(body) == checksum:
             channel, *fields = HEAD.unpack_from(body)
-            yield Record(Head(channel.rstrip(b"\0").decode(), *fields), body[HEAD.size :])
-        at = data.find(MARKER, at + (ENVELOPE.size + length if intact else 1))
+            head = Head(channel.rstrip(b"\0").decode(), *fields)
+            yield Record(head, body[HEAD.size :])
+            at = data.find(MARKER, at + ENVELOPE.size + length)
+        else:
+            at = data.find(MARKER, at + 1)

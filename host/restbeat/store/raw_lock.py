@@ -9,18 +9,19 @@ from pathlib import Path
 
 from restbeat.errors import InputError
 
-TRIES = 10  # `is_locked` holds the lock for an instant, which must not pass for a daemon
+MAX_TRIES = 10  # `is_locked` holds the lock for an instant, which must not pass for a daemon
+RETRY_S = 0.05  # so a second daemon is refused after half a second
 
 
 @contextmanager
 def lock_store(data_dir: Path) -> Iterator[None]:
-    """Be the one that records into this existing folder. The folder itself is locked, so a full disk is no obstacle."""
+    """Hold the daemon's lock on this existing folder. The folder itself is locked, so a full disk is no obstacle."""
     folder = os.open(data_dir, os.O_RDONLY)
     try:
-        for _ in range(TRIES):
-            if _take(folder, fcntl.LOCK_EX):
+        for _ in range(MAX_TRIES):
+            if _try_lock(folder, fcntl.LOCK_EX):
                 break
-            time.sleep(0.05)
+            time.sleep(RETRY_S)
         else:
             raise InputError(f"another restbeat is running on {data_dir}: stop it, or choose another data_dir")
         yield
@@ -32,12 +33,12 @@ def is_locked(data_dir: Path) -> bool:
     """Whether a daemon is running on this existing folder."""
     folder = os.open(data_dir, os.O_RDONLY)
     try:
-        return not _take(folder, fcntl.LOCK_SH)
+        return not _try_lock(folder, fcntl.LOCK_SH)
     finally:
         os.close(folder)
 
 
-def _take(folder: int, kind: int) -> bool:
+def _try_lock(folder: int, kind: int) -> bool:
     try:
         fcntl.flock(folder, kind | fcntl.LOCK_NB)
     except BlockingIOError:

@@ -1,4 +1,4 @@
-"""Where one night ends and the next begins, and what is said of it. Pure functions."""
+"""A night's summary figures, and the calendar that says where one night ends and the next begins. No I/O."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,18 +9,22 @@ from typing import Any
 from restbeat.monitor.minute import Minute
 
 PRESSURES = ("sbp_mmhg", "sbp_low", "sbp_high", "dbp_mmhg", "dbp_low", "dbp_high")
-VERDICTS = ("no_better_than_guess", "unvalidated", "tracks")  # a mean is worth no more than its weakest part
+VERDICTS = ("no_better_than_guess", "unvalidated", "tracks")  # weakest first: a night gets its minutes' weakest
 
 
 @dataclass(frozen=True)
 class Calendar:
-    """Nights run from one `boundary`, in `zone` (None: the system's), to the next, and bear the date they begin on."""
+    """The division of time into nights, each named by the date it begins on.
+
+    A night runs from one `boundary`, in `zone` (None: the system's), to the next.
+    """
 
     zone: tzinfo | None = None
     boundary: time = time(12)
 
     def bounds(self, night: date) -> tuple[float, float]:
-        start, end = (datetime.combine(night + timedelta(days), self.boundary, self.zone) for days in (0, 1))
+        start = datetime.combine(night, self.boundary, self.zone)
+        end = datetime.combine(night + timedelta(1), self.boundary, self.zone)
         return start.timestamp(), end.timestamp()
 
     def date_of(self, time_s: float) -> date:
@@ -38,10 +42,12 @@ def summarise(minutes: Iterable[Minute]) -> dict[str, Any]:
     present = [minute for minute in minutes if minute.present]
 
     def known(name: str) -> list[Any]:
-        return [value for minute in present if (value := getattr(minute, name)) is not None]
+        values = (getattr(minute, name) for minute in present)
+        return [value for value in values if value is not None]
 
     def figure(average: Any, name: str, digits: int = 1) -> float | None:
-        return round(average(values), digits) if (values := known(name)) else None
+        values = known(name)
+        return round(average(values), digits) if values else None
 
     return {
         "in_bed_min": len(present),
