@@ -1,4 +1,4 @@
-"""A first config, with comments."""
+"""The commented config file that `restbeat init` writes."""
 
 import json
 import os
@@ -44,13 +44,14 @@ def write_config(path: Path, node: str, serial: str | None) -> list[str]:
         raise InputError(f"--node {node}: use up to 32 of a-z, A-Z, 0-9, _ and -, and not 'daemon'")
     if serial == "":
         raise InputError("--serial is empty: name a port or leave it out")
-    ports = [] if serial else sorted(map(str, SERIAL_PORTS.glob("*")))
-    suggested = "\n".join(f"# serial = {_text(port)}" for port in ports or [f"{SERIAL_PORTS}/..."])
-    text = TEMPLATE.format(
-        data_dir=_text(str(STATE_DIR) if path.absolute().is_relative_to("/etc") else "data"),
-        node=node,
-        serial=f"serial = {_text(os.path.abspath(serial))}" if serial else suggested,
-    )
+    ports = []
+    if serial:
+        serial_lines = f"serial = {_toml_string(os.path.abspath(serial))}"
+    else:
+        ports = sorted(map(str, SERIAL_PORTS.glob("*")))
+        serial_lines = "\n".join(f"# serial = {_toml_string(port)}" for port in ports or [f"{SERIAL_PORTS}/..."])
+    data_dir = str(STATE_DIR) if path.absolute().is_relative_to("/etc") else "data"
+    text = TEMPLATE.format(data_dir=_toml_string(data_dir), node=node, serial=serial_lines)
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
         path.touch(0o640, exist_ok=False)
@@ -60,5 +61,5 @@ def write_config(path: Path, node: str, serial: str | None) -> list[str]:
     return ports
 
 
-def _text(value: str) -> str:
-    return json.dumps(value, ensure_ascii=False)  # TOML escapes as JSON does
+def _toml_string(value: str) -> str:
+    return json.dumps(value, ensure_ascii=False)  # tomllib cannot write, and TOML escapes as JSON does

@@ -19,7 +19,7 @@ from restbeat.store.database import FILE_MODE, FILE_NAME, FOLDER_MODE
 SYSTEMD_RUNNING = Path("/run/systemd/system")
 UNITS = Path("/etc/systemd/system")
 USERS = Path("/etc/sysusers.d")
-FROM_HOME = re.compile(r"""^[^#\n]*?\b(data_dir|model|serial|\w+_file)\s*=\s*["']~""", re.MULTILINE)
+TILDE_PATH = re.compile(r"""^[^#\n]*?\b(data_dir|model|serial|\w+_file)\s*=\s*["']~""", re.MULTILINE)
 
 
 def daemon_service(config: Config) -> Service:
@@ -27,23 +27,26 @@ def daemon_service(config: Config) -> Service:
     files = [config.path, config.mqtt.secret.file, config.mqtt.ca_file, config.web.secret.file]
     files += [node.model for node in config.nodes.values()]
     reads = [Path(os.path.normpath(path)) for path in files if path]
-    if tilde := FROM_HOME.search(read_text(config.path)):
+    if tilde := TILDE_PATH.search(read_text(config.path)):
         raise InputError(f"{config.path}: write {tilde[1]} out in full, since ~ is another folder for the service")
     if missing := next((path for path in reads if not path.is_file()), None):
         raise InputError(f"{missing}, which the config names, does not exist")
     data_dir = Path(os.path.normpath(config.data_dir))
-    held = {entry.name for entry in data_dir.iterdir()} - {"lost+found"} if data_dir.exists() else set()
-    if strange := sorted(name for name in held if name != "raw" and not name.startswith(FILE_NAME)):
-        raise InputError(f"data_dir {data_dir} also holds {strange[0]}: give the service a folder of its own")
+    if data_dir.exists():
+        names = {entry.name for entry in data_dir.iterdir()} - {"lost+found", "raw"}
+        if foreign := sorted(name for name in names if not name.startswith(FILE_NAME)):
+            raise InputError(f"data_dir {data_dir} also holds {foreign[0]}: give the service a folder of its own")
     ports = [node.serial for node in config.nodes.values() if node.serial]
     if hidden := next(filter(is_hidden, ports), None):
         raise InputError(f"the service could not see the serial port {hidden}: name it as /dev/serial/by-id/...")
-    state = ["StateDirectory=restbeat", f"StateDirectoryMode={FOLDER_MODE:o}"] if data_dir == STATE_DIR else []
+    directives = ["Type=notify", "TimeoutStartSec=300", "WatchdogSec=120"]
+    if data_dir == STATE_DIR:
+        directives += ["StateDirectory=restbeat", f"StateDirectoryMode={FOLDER_MODE:o}"]
     return Service(
         name="restbeat",
         description="restbeat: heart rate and breathing from beds and chairs",
         arguments=["run", "--config", str(reads[0])],
-        kind=["Type=notify", "TimeoutStartSec=300", "WatchdogSec=120", *state],
+        directives=directives,
         drivers=["cdc_acm", "usbserial"],
         devices=["ttyACM", "ttyUSB", "ttyAMA", "ttyS"],
         groups=_groups(["dialout", "uucp"], ports),
@@ -65,7 +68,7 @@ def node_service(arguments: Sequence[str], ca_file: Path | None) -> Service:
         name="restbeat-node",
         description="restbeat node: samples the sensors on this machine's I2C bus",
         arguments=["node", *arguments],
-        kind=["Type=exec"],
+        directives=["Type=exec"],
         drivers=["i2c_dev"],
         devices=["i2c"],
         groups=_groups(["i2c"], list(Path("/dev").glob("i2c-*"))),
@@ -76,14 +79,16 @@ def node_service(arguments: Sequence[str], ca_file: Path | None) -> Service:
 def write(service: Service, units: Path, users: Path) -> list[Path]:
     """Write the unit, and the sysusers file that makes its user. Refuses a service that could not start."""
     for path in [*installation(), *service.reads, *filter(None, [service.data_dir])]:
-        _check_way_to(path)
+        _check_reachable(path)
     for folder in installation():
-        _check_open(folder)
+        _check_can_enter(folder)
     owner = os.environ.get("SUDO_USER", "root")
+    sysusers = f'u {USER} - "restbeat" {STATE_DIR}\n'
+    if owner != "root":
+        sysusers += f"m {owner} {USER}\n"
     files = {
         units / f"{service.name}.service": unit_text(service),
-        users / f"{service.name}.conf": f'u {USER} - "restbeat" {STATE_DIR}\n'
-        + f"m {owner} {USER}\n" * (owner != "root"),
+        users / f"{service.name}.conf": sysusers,
     }
     for path, text in files.items():
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -110,7 +115,8 @@ def install(service: Service) -> list[Path]:
 def share(service: Service, group: int) -> None:
     """Let the group read the config's files and use the data folder. Their owner stays."""
     for path in service.reads:
-        if not (mode := path.stat().st_mode) & stat.S_IROTH:
+        mode = path.stat().st_mode
+        if not mode & stat.S_IROTH:
             os.chown(path, -1, group)
             path.chmod(stat.S_IMODE(mode) | stat.S_IRGRP)
     if service.data_dir:
@@ -122,7 +128,7 @@ def share(service: Service, group: int) -> None:
 
 
 def _groups(usual: list[str], devices: list[Path]) -> list[str]:
-    """Only those that exist here, since systemd refuses to start a unit that names another."""
+    """The `usual` groups and the devices' own, if they exist here: systemd refuses a unit that names any other."""
     names = set(usual)
     for device in devices:
         with suppress(OSError, KeyError):
@@ -130,13 +136,13 @@ def _groups(usual: list[str], devices: list[Path]) -> list[str]:
     return sorted(names & {group.gr_name for group in grp.getgrall()} - {"root"})
 
 
-def _check_way_to(path: Path) -> None:
+def _check_reachable(path: Path) -> None:
     if not is_hidden(path.resolve()):  # the unit mounts a hidden one afresh, whatever its parents allow
         for folder in path.resolve().parents:
-            _check_open(folder)
+            _check_can_enter(folder)
 
 
-def _check_open(folder: Path) -> None:
+def _check_can_enter(folder: Path) -> None:
     with suppress(FileNotFoundError, KeyError):
         if not folder.stat().st_mode & stat.S_IXOTH and folder.group() != USER:
             raise InputError(f"the service's user could not enter {folder}: allow it with `chmod o+rx {folder}`")

@@ -11,7 +11,8 @@ from restbeat.errors import InputError
 
 USER = "restbeat"
 STATE_DIR = Path("/var/lib/restbeat")
-HIDDEN = tuple(map(Path, ("/home", "/root", "/run/user", "/tmp", "/var/tmp")))  # by ProtectHome and PrivateTmp
+# What ProtectHome and PrivateTmp hide from the service.
+HIDDEN_FOLDERS = tuple(map(Path, ("/home", "/root", "/run/user", "/tmp", "/var/tmp")))
 PACKAGES = ("restbeat", "restbeat_node", "restbeat_wire", "click", "numpy")  # the last two: wherever pip put the rest
 
 TEMPLATE = """\
@@ -24,7 +25,7 @@ After=network.target mosquitto.service {drivers}
 StartLimitIntervalSec=0
 {mounts}
 [Service]
-{kind}
+{directives}
 ExecStart={command}
 Restart=always
 RestartSec=5
@@ -70,12 +71,16 @@ WantedBy=multi-user.target
 
 @dataclass(frozen=True)
 class Service:
-    """`reads` and `data_dir` are what it needs besides the installation; `groups` own the `devices`."""
+    """The parts in which one of restbeat's units differs from another.
+
+    `directives` are its own lines under [Service]. `reads` and `data_dir` are what it needs besides the installation.
+    `drivers` are the kernel modules behind the `devices`, and `groups` own those.
+    """
 
     name: str
     description: str
     arguments: Sequence[str]
-    kind: Sequence[str]
+    directives: Sequence[str]
     drivers: Sequence[str]
     devices: Sequence[str]
     groups: Sequence[str]
@@ -90,14 +95,16 @@ def unit_text(service: Service) -> str:
     if service.data_dir and service.data_dir != STATE_DIR:
         binds = [f"BindPaths={_bind(path)}" for path in _hidden([service.data_dir])]
         access += binds or [f"ReadWritePaths={_quote(service.data_dir)}"]
-    arguments = ["-m", "restbeat", *service.arguments]
+    mounts = f"RequiresMountsFor={_quote(service.data_dir)}\n" if service.data_dir else ""
+    command = [_quote(sys.executable), "-P", "-m", "restbeat"]
+    command += [_quote(word).replace("$", "$$") for word in service.arguments]
     return TEMPLATE.format(
         name=service.name,
         description=service.description,
         drivers=" ".join(f"modprobe@{driver}.service" for driver in service.drivers),
-        mounts=f"RequiresMountsFor={_quote(service.data_dir)}\n" if service.data_dir else "",
-        kind="\n".join(service.kind),
-        command=" ".join([_quote(sys.executable), "-P", *(_quote(word).replace("$", "$$") for word in arguments)]),
+        mounts=mounts,
+        directives="\n".join(service.directives),
+        command=" ".join(command),
         user=USER,
         groups=" ".join(service.groups),
         access="\n".join(access),
@@ -110,18 +117,21 @@ def installation() -> list[Path]:
     python = Path(sys.executable)
     while python.is_symlink():
         python = Path(os.path.normpath(python.parent / python.readlink()))
-        folders.append(python.parent.parent if (python.parent.parent / "lib").is_dir() else python.parent)
+        prefix = python.parent.parent
+        folders.append(prefix if (prefix / "lib").is_dir() else python.parent)
     for name in PACKAGES:
-        if (spec := find_spec(name)) and spec.origin:
+        spec = find_spec(name)
+        if spec and spec.origin:
             folders.append(Path(spec.origin).parents[1])
     return folders
 
 
 def is_hidden(path: Path) -> bool:
-    return any(path.is_relative_to(folder) for folder in HIDDEN)
+    return any(path.is_relative_to(folder) for folder in HIDDEN_FOLDERS)
 
 
 def _hidden(paths: Iterable[Path]) -> list[Path]:
+    """Those of the paths, and of their links' targets, that are hidden and not inside another of them."""
     hidden = {form for path in paths for form in (path, path.resolve()) if is_hidden(form)}
     return sorted(path for path in hidden if hidden.isdisjoint(path.parents))
 
@@ -137,4 +147,6 @@ def _quote(word: str | Path) -> str:
     if not text.isprintable() or any(mark in text for mark in "\\\"'"):
         raise InputError(f"{text!r} cannot stand in a unit: it has a quote, a backslash or a control character")
     text = text.replace("%", "%%")
-    return f'"{text}"' if " " in text or ";" in text or not text else text
+    if " " in text or ";" in text or not text:
+        return f'"{text}"'
+    return text

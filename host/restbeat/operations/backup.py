@@ -10,7 +10,7 @@ from restbeat.store.raw import RawStore
 
 
 def backup(data_dir: Path, out: Path) -> None:
-    """Make `out`, a new or empty folder, a data folder of its own. It holds a database only once it is whole."""
+    """Copy the store to `out`, a new or empty folder. The database appears there only once the copy is complete."""
     if out.resolve().is_relative_to(data_dir.resolve()):
         raise InputError(f"{out} is inside the data folder: choose a place outside it")
     if out.exists() and not (out.is_dir() and all(entry.name == "lost+found" for entry in out.iterdir())):

@@ -1,4 +1,4 @@
-"""A node's calibration: cuff readings in, by whichever way they come, and the model fitted to them."""
+"""A node's blood pressure calibration: checking and storing its cuff readings, and refitting its model to them."""
 
 import json
 import logging
@@ -39,13 +39,16 @@ def parse_reading(payload: bytes | str | dict[str, Any], now_s: float, zone: tzi
         raise InputError('time must be text such as "2025-03-01T22:30:00+01:00"')
     time_s = float(int(now_s)) if when is None else parse_time(when, zone)
     pulse = None if fields.get("pulse") is None else _number(fields, "pulse")
-    return CuffReading(time_s, _number(fields, "systolic"), _number(fields, "diastolic"), pulse)
+    systolic = _number(fields, "systolic")
+    diastolic = _number(fields, "diastolic")
+    return CuffReading(time_s=time_s, systolic=systolic, diastolic=diastolic, pulse=pulse)
 
 
 def add_reading(store: Store, node: str, reading: CuffReading, now_s: float | None = None) -> int | None:
     """Store one reading or refuse it with the reason. Gives its id, or None if it was there already."""
     check_reading(reading, _latest_s(store, node, now_s))
-    return next(iter(store.add_readings(node, [reading], revive=True)), None)
+    ids = store.add_readings(node, [reading], revive=True)
+    return ids[0] if ids else None
 
 
 def import_readings(
@@ -96,19 +99,23 @@ def refit(store: Store, node: str) -> bool:
     due = store.refits_due(node)
     if not due:
         return False
-    text = problem = None
+    text = None
+    problem = None
     if any(stored.active for stored in store.readings(node)):
         try:
             fit = calibration(store, node)
-            text = fit.model.to_json() if fit.model else None
-            problem = fit.problem
+            if fit.model:
+                text = fit.model.to_json()
+            else:
+                problem = fit.problem
         except OSError:
             raise  # the disk's fault, not the fit's: it stays due
         except Exception as error:
             log.exception("%s: the fit failed", node)
             problem = f"the fit failed: {error}"
         log.info("%s: %s", node, "refitted the calibration" if text else f"no new calibration: {problem}")
-    return store.save_fit(node, due, StoredModel(_stored_until_s(store, node), text), None if text else problem)
+    model = StoredModel(from_s=_stored_until_s(store, node), text=text)
+    return store.save_fit(node, due, model, problem)
 
 
 def _number(fields: dict[str, Any], name: str) -> float:
@@ -122,9 +129,10 @@ def _number(fields: dict[str, Any], name: str) -> float:
 
 
 def _stored_until_s(store: Store, node: str) -> float:
-    return (store.span(node) or (0, 0))[1]
+    span = store.span(node)
+    return span[1] if span else 0
 
 
 def _latest_s(store: Store, node: str, now_s: float | None) -> float:
-    """Beyond this lies the future. A node that declares its own time may be ahead of the clock."""
+    """The latest time that is not in the future. A node that declares its own time may be ahead of the clock."""
     return max(time.time(), now_s or 0, _stored_until_s(store, node))

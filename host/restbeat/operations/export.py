@@ -1,9 +1,9 @@
-"""Stored data as files for other programs."""
+"""Exporting stored data for other programs: minutes, beats and cuff readings as CSV, and signals as EDF."""
 
 import csv
 import math
 import shutil
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import partial
 from itertools import pairwise
@@ -24,9 +24,12 @@ from restbeat.store.summary import Calendar
 
 SUFFIXES = {"minutes": ".csv", "beats": ".csv", "cuff": ".csv", "signals": ".edf"}
 READING_COLUMNS = ("time", "systolic", "diastolic", "pulse", "moved")
-RATES_HZ = (1, 10_000)
-LONGEST_GAP_DAYS = 31  # padding more than this is hardly ever meant, and takes gigabytes
-FILTER_SAMPLES = 32  # the resampling filter reaches ten samples of the slower rate to each side
+# The range of --rate: wide for a heart's signals, so that a rate outside it is taken for a slip.
+MIN_RATE_HZ = 1
+MAX_RATE_HZ = 10_000
+MAX_DOWNSAMPLING = 1000  # `change_rate` takes the ratio of two rates as a fraction with a denominator up to this
+MAX_PADDED_GAP_DAYS = 31  # padding more than this is hardly ever meant, and takes gigabytes
+FILTER_MARGIN_SAMPLES = 32  # the resampling filter reaches ten samples of the slower rate to each side
 
 
 def export(config: Config, node: str, span: Span, out: Path, what: str | None, rate_hz: float | None) -> None:
@@ -37,12 +40,13 @@ def export(config: Config, node: str, span: Span, out: Path, what: str | None, r
         raise InputError(f"{out}: end the name in .csv for minutes, beats or cuff readings, or in .edf for signals")
     if rate_hz is not None and what != "signals":
         raise InputError("--rate is for signals, which go to an .edf file")
-    if rate_hz is not None and not RATES_HZ[0] <= rate_hz <= RATES_HZ[1]:
-        raise InputError(f"--rate must be from {RATES_HZ[0]} to {RATES_HZ[1]} Hz")
+    if rate_hz is not None and not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+        raise InputError(f"--rate must be from {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz")
     with Store(config.data_dir, create=False) as store:
         out.parent.mkdir(parents=True, exist_ok=True)
         if what == "signals":
-            return _write_signals(config, node, span, out, rate_hz)
+            _write_signals(config, node, span, out, rate_hz)
+            return
         draft = out.with_name(f"{out.name}.part")
         try:
             with draft.open("w", newline="", encoding="utf-8") as file:
@@ -54,16 +58,18 @@ def export(config: Config, node: str, span: Span, out: Path, what: str | None, r
 
 def reading_row(reading: CuffReading, calendar: Calendar) -> Sequence[str]:
     numbers = (reading.systolic, reading.diastolic, reading.pulse, int(reading.moved))
-    return [calendar.iso(reading.time_s), *("" if number is None else f"{number:g}" for number in numbers)]
+    cells = ["" if number is None else f"{number:g}" for number in numbers]
+    return [calendar.iso(reading.time_s), *cells]
 
 
 def resampled(channel: Channel, rate_hz: float) -> Channel:
     """The channel at exactly this rate, read on demand."""
     if rate_hz == channel.rate_hz:
         return channel
-    if rate_hz * 1000 < channel.rate_hz:
+    if rate_hz * MAX_DOWNSAMPLING < channel.rate_hz:
         raise InputError(f"--rate {rate_hz:g} is too far below a channel's own {channel.rate_hz:g} Hz")
-    return Channel(rate_hz, math.ceil(channel.length * rate_hz / channel.rate_hz), partial(_read_at, channel, rate_hz))
+    length = math.ceil(channel.length * rate_hz / channel.rate_hz)
+    return Channel(rate_hz=rate_hz, length=length, read=partial(_read_at, channel, rate_hz))
 
 
 def _read_at(channel: Channel, rate_hz: float, first: int, stop: int) -> Floats:
@@ -71,8 +77,8 @@ def _read_at(channel: Channel, rate_hz: float, first: int, stop: int) -> Floats:
     from restbeat.signals.series import Trace
 
     ratio = rate_hz / channel.rate_hz
-    margin = FILTER_SAMPLES / min(ratio, 1)
-    cycle = Fraction(ratio).limit_denominator(1000).denominator
+    margin = FILTER_MARGIN_SAMPLES / min(ratio, 1)
+    cycle = Fraction(ratio).limit_denominator(MAX_DOWNSAMPLING).denominator
     begin = max(0, math.floor((first / ratio - margin) / cycle) * cycle)  # where the two grids meet
     samples = channel.read(begin, min(channel.length, math.ceil(stop / ratio + margin)))
     if np.isnan(samples).all():
@@ -85,12 +91,13 @@ def _read_at(channel: Channel, rate_hz: float, first: int, stop: int) -> Floats:
 def _write_table(file: TextIO, store: Store, node: str, span: Span, what: str, calendar: Calendar) -> None:
     from restbeat.files.results import write_beats, write_minutes
 
-    rows: Iterable[object] = store.readings(node, *span) if what == "cuff" else store.minutes(node, *span)
-    if not any(rows):
-        raise InputError(f"no {'cuff readings' if what == 'cuff' else 'minutes'} of {node} are stored for that span")
     if what == "cuff":
-        readings = (reading_row(stored.reading, calendar) for stored in store.readings(node, *span))
-        csv.writer(file, lineterminator="\n").writerows([READING_COLUMNS, *readings])
+        rows = [reading_row(stored.reading, calendar) for stored in store.readings(node, *span)]
+        if not rows:
+            raise InputError(f"no cuff readings of {node} are stored for that span")
+        csv.writer(file, lineterminator="\n").writerows([READING_COLUMNS, *rows])
+    elif not any(store.minutes(node, *span)):
+        raise InputError(f"no minutes of {node} are stored for that span")
     elif what == "beats":
         write_beats(file, store.minutes(node, *span, beats=True), 0.0)
     else:
@@ -102,18 +109,19 @@ def _write_signals(config: Config, node: str, span: Span, out: Path, rate_hz: fl
 
     raw = RawStore(config.data_dir)
     for (_, ended_s), (resumed_s, _) in pairwise(streams(raw, node, span)):
-        if resumed_s - ended_s > LONGEST_GAP_DAYS * 86400:
+        if resumed_s - ended_s > MAX_PADDED_GAP_DAYS * 86400:
             ended, resumed = map(calendar_of(config).iso, (ended_s, resumed_s))
             raise InputError(
-                f"{node} has no signals from {ended} to {resumed}, and a gap of over {LONGEST_GAP_DAYS} days "
+                f"{node} has no signals from {ended} to {resumed}, and a gap of over {MAX_PADDED_GAP_DAYS} days "
                 "is not padded: choose one side with --from, --to or --night"
             )
     recording = raw.recording(node, *span, config.zone)
     if rate_hz:
         channels = {name: resampled(channel, rate_hz) for name, channel in recording.channels.items()}
         recording = Recording(channels, recording.start)
-    size = 2 * recording.duration_s * sum(channel.rate_hz for channel in recording.channels.values())
-    if size > (free := shutil.disk_usage(out.parent).free):  # it may be the disk that the daemon records to
+    size = 2 * recording.duration_s * sum(channel.rate_hz for channel in recording.channels.values())  # 16-bit samples
+    free = shutil.disk_usage(out.parent).free
+    if size > free:  # it may be the disk that the daemon records to
         raise InputError(
             f"{out} would take {size / 1e6:.0f} MB and {free / 1e6:.0f} MB are free: choose a shorter span"
         )

@@ -22,8 +22,11 @@ def describe(config: Config, node: str, span: Span) -> str:
         if not (minutes or readings or signals or others):
             raise InputError(f"nothing of {node} is stored for that span")
     words = f"{minutes} minutes and {readings} cuff readings of {node}"
-    words += f", its signals from {iso(signals[0])} to {iso(signals[1])}" if signals else ""
-    return words + (", and the calibrations made from them" if readings else "")
+    if signals:
+        words += f", its signals from {iso(signals[0])} to {iso(signals[1])}"
+    if readings:
+        words += ", and the calibrations made from them"
+    return words
 
 
 def forget(config: Config, node: str, span: Span) -> None:
@@ -51,6 +54,8 @@ def forget(config: Config, node: str, span: Span) -> None:
 
 def _whole_minutes(span: Span) -> Span:
     start_s, end_s = span
-    return start_s // 60 * 60 if math.isfinite(start_s) else start_s, -(-end_s // 60) * 60 if math.isfinite(
-        end_s
-    ) else end_s
+    if math.isfinite(start_s):
+        start_s = start_s // 60 * 60
+    if math.isfinite(end_s):
+        end_s = -(-end_s // 60) * 60  # rounded up
+    return start_s, end_s

@@ -1,4 +1,7 @@
-"""Closing nights: the summary, then the refit. What is still to do is in the store, so downtime loses none of it."""
+"""Summarising each night once it is over, and then refitting the calibration.
+
+What is still to do is in the store, so downtime loses none of it.
+"""
 
 import json
 import logging
@@ -9,7 +12,7 @@ from restbeat.operations.calibration import refit
 from restbeat.store import Message, Night, Store
 from restbeat.store.summary import Calendar, night_message
 
-ABSENCE_S = 3600  # longer than any trip to the bathroom
+MIN_ABSENCE_S = 3600  # to end a night: longer than any trip to the bathroom
 
 log = logging.getLogger(__name__)
 
@@ -20,9 +23,9 @@ def close_due(store: Store, node: str, now_s: float, calendar: Calendar) -> bool
     True if the node has a new model. With nothing to do it costs three indexed reads. Minutes that are stored for
     a night already closed reopen it.
     """
-    while _over(store, node, now_s, calendar):
+    while _ended_night(store, node, now_s, calendar):
         with store.transaction():
-            if night := _over(store, node, now_s, calendar):  # again, now that nobody else can write
+            if night := _ended_night(store, node, now_s, calendar):  # again, now that nobody else can write
                 summarise_night(store, node, night, calendar)
                 store.mark_summarised(node, calendar.bounds(night)[1])
                 store.request_refit(node)
@@ -43,25 +46,28 @@ def summarise_night(store: Store, node: str, night: date, calendar: Calendar, *,
 def announce_last_night(store: Store, node: str) -> None:
     """Queue the retained summary, or the empty message that clears it."""
     last = store.last_night(node)
-    store.enqueue(node, [Message(topics.night(node), json.dumps(last.summary) if last else "", retain=True)])
+    payload = json.dumps(last.summary) if last else ""
+    store.enqueue(node, [Message(topics.night(node), payload, retain=True)])
 
 
 def all_nights(store: Store, node: str, calendar: Calendar) -> list[Night]:
     """Every night on which somebody was there, oldest first, with the one still going on as it stands."""
     nights = {night.summary["date"]: night for night in store.nights(node)}
     pending_s = store.pending_s(node)
-    if pending_s is not None and (current := _summary(store, node, calendar.date_of(pending_s), calendar)):
-        nights[current.summary["date"]] = current
+    if pending_s is not None:
+        current = _summary(store, node, calendar.date_of(pending_s), calendar)
+        if current:
+            nights[current.summary["date"]] = current
     return sorted(nights.values(), key=lambda night: night.start_s)
 
 
 def _summary(store: Store, node: str, night: date, calendar: Calendar) -> Night | None:
-    bounds = calendar.bounds(night)
-    message = night_message(night, store.minutes(node, *bounds), calendar)
-    return Night(*bounds, message) if message else None
+    start_s, end_s = calendar.bounds(night)
+    message = night_message(night, store.minutes(node, start_s, end_s), calendar)
+    return Night(start_s=start_s, end_s=end_s, summary=message) if message else None
 
 
-def _over(store: Store, node: str, now_s: float, calendar: Calendar) -> date | None:
+def _ended_night(store: Store, node: str, now_s: float, calendar: Calendar) -> date | None:
     """The first night that awaits its summary, if it has ended."""
     pending_s = store.pending_s(node)
     if pending_s is None:
@@ -69,4 +75,6 @@ def _over(store: Store, node: str, now_s: float, calendar: Calendar) -> date | N
     night = calendar.date_of(pending_s)
     start_s, end_s = calendar.bounds(night)
     last_s = store.last_present_s(node, start_s, end_s)
-    return night if last_s is None or now_s >= min(end_s, last_s + 60 + ABSENCE_S) else None
+    if last_s is None or now_s >= min(end_s, last_s + 60 + MIN_ABSENCE_S):
+        return night
+    return None

@@ -19,7 +19,7 @@ from restbeat.store import Store
 from restbeat.store.raw import RawStore
 
 WARM_UP_S = 1800  # measured and dropped, so that the span's first minute has the history it had live
-MARGIN_S = 120  # the last minute, and what is looked at after it
+MARGIN_AFTER_S = 120  # the last minute, and what is looked at after it
 
 
 def reprocess(config: Config, node: str, span: Span) -> Iterator[tuple[date, int]]:
@@ -39,21 +39,26 @@ def reprocess(config: Config, node: str, span: Span) -> Iterator[tuple[date, int
     with Store(config.data_dir) as store:
 
         def model_at(time_s: float) -> Model | None:
-            return fixed or (parse(text) if (text := store.model(node, time_s)) else None)
+            if fixed:
+                return fixed
+            text = store.model(node, time_s)
+            return parse(text) if text else None
 
         end_s = span[1]
         checkpoint = store.checkpoint(node)
         if checkpoint and not checkpoint["closed"]:
             # What follows is the daemon's to measure, and the signals of its last minute may not be on disk yet.
-            end_s = min(end_s, (store.span(node) or (0, 0))[1] - 60)
+            _, stored_until_s = store.span(node) or (0, 0)
+            end_s = min(end_s, stored_until_s - 60)
         minutes = (
             minute
-            for stream in streams(raw, node, (span[0] - WARM_UP_S, end_s + MARGIN_S))
+            for stream in streams(raw, node, (span[0] - WARM_UP_S, end_s + MARGIN_AFTER_S))
             for minute in _measure(raw, node, stream, setup.settings, model_at)
             if span[0] <= minute.time_s < end_s and minute.present is not None
         )
         for night, group in groupby(minutes, lambda minute: calendar.date_of(minute.time_s)):
-            measured = sorted(group, key=lambda minute: minute.coverage or 0)  # of two recordings' the fuller stays
+            # Where two recordings share a minute, the one with more coverage is stored last, and so stays.
+            measured = sorted(group, key=lambda minute: minute.coverage or 0)
             with store.transaction():
                 store.add_minutes(node, measured, reopen=False)
                 pending_s = store.pending_s(node)

@@ -1,4 +1,4 @@
-"""From a config and what the owner typed to a store, a node and a span of time."""
+"""Choosing the node and the span of time that a command works on, from its options and the config."""
 
 from contextlib import suppress
 from datetime import date
@@ -16,7 +16,7 @@ ALL_TIME = (-inf, inf)
 
 
 def calendar_of(config: Config) -> Calendar:
-    return Calendar(config.zone, config.night_boundary)
+    return Calendar(zone=config.zone, boundary=config.night_boundary)
 
 
 def choose_node(config: Config, node: str | None) -> str:
@@ -29,12 +29,12 @@ def choose_node(config: Config, node: str | None) -> str:
         with suppress(InputError), Store(config.data_dir, create=False) as store:
             if node in store.nodes() or node in RawStore(config.data_dir).nodes():
                 return node
-    config.node(node)
+    config.node(node)  # refuses an unknown one
     return node
 
 
 def choose_span(config: Config, node: str, start: str | None, end: str | None, night: str | None) -> Span:
-    """From `start` up to `end`, either of which may be open, or the `night` of a date, or `last`."""
+    """The span from `start` up to `end`, either of which may be open, or the `night` of a date, or `last`."""
     if night is None:
         start_s = -inf if start is None else parse_time(start, config.zone)
         end_s = inf if end is None else parse_time(end, config.zone)

@@ -1,4 +1,4 @@
-"""Stored signals as the unbroken streams that the daemon measured them in."""
+"""Splitting a node's stored signals into the unbroken streams that the daemon measured them in."""
 
 from restbeat.operations.selection import Span
 from restbeat.store.raw import RawStore
@@ -7,7 +7,10 @@ MAX_GAP_S = 12 * 3600  # a shorter one is filled with `no signal` minutes; a lon
 
 
 def streams(raw: RawStore, node: str, span: Span) -> list[Span]:
-    """Each replayed recording is a stream of its own; a live node's carries on across reboots and short gaps."""
+    """The start and end of each stream in the span, oldest first.
+
+    Each replayed recording is a stream of its own; a live node's carries on across reboots and short gaps.
+    """
     found: list[Span] = []
     last_replay = None
     for record in raw.records(node, *span):
