@@ -16,7 +16,7 @@ __all__ = [  # noqa: F405
 
 
 def __getattr__(name: str) -> Any:
-    """They load when first used, so that the command starts quickly."""
+    """A public name, loaded when first used so that the command starts quickly."""
     if name not in __all__:
         raise AttributeError(f"module 'restbeat' has no attribute {name!r}")
     return getattr(import_module("restbeat.api"), name)

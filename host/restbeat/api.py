@@ -1,4 +1,7 @@
-"""What `import restbeat` offers to notebooks and scripts. docs/python.md has a worked example."""
+"""What `import restbeat` offers to notebooks and scripts. docs/python.md has a worked example.
+
+`restbeat.__all__` lists the public names. Those defined elsewhere are imported as `X as X`, which re-exports them.
+"""
 
 import time
 from collections.abc import Iterable
@@ -7,21 +10,20 @@ from pathlib import Path
 from typing import NamedTuple
 
 from restbeat import pressure
-from restbeat.cuff import CuffReading
-from restbeat.errors import InputError
-from restbeat.files import CuffFile, read_cuff, read_recording
-from restbeat.files.models import load_model, save_model
+from restbeat.cuff import CuffReading as CuffReading
+from restbeat.errors import InputError as InputError
+from restbeat.files import CuffFile
+from restbeat.files import read_cuff as read_cuff
+from restbeat.files import read_recording as read_recording
+from restbeat.files.models import load_model as load_model
+from restbeat.files.models import save_model as save_model
 from restbeat.files.results import COLUMNS, Row, tables
-from restbeat.monitor import Settings
+from restbeat.monitor import Settings as Settings
 from restbeat.offline.analyze import DEFAULTS, measure
 from restbeat.offline.calibrate import measure_before
-from restbeat.pressure import Model
-from restbeat.recording import Channel, Recording
-
-__all__ = [
-    "Analysis", "Channel", "CuffReading", "InputError", "Model", "Recording", "Settings",
-    "analyze", "calibrate", "load_model", "read_cuff", "read_recording", "save_model",
-]  # fmt: skip
+from restbeat.pressure import Model as Model
+from restbeat.recording import Channel as Channel
+from restbeat.recording import Recording as Recording
 
 Source = Recording | str | PathLike[str]
 
@@ -44,7 +46,7 @@ def analyze(recording: Source, model: Model | None = None, settings: Settings = 
     rows: dict[str, list[Row]] = {name: [] for name in COLUMNS}
     for name, more in tables(measure(recording, settings, model, brief=True), recording):
         rows[name] += more
-    return Analysis(*rows.values())
+    return Analysis(minutes=rows["minutes.csv"], beats=rows["beats.csv"], hrv=rows["hrv.csv"])
 
 
 def calibrate(
@@ -55,7 +57,8 @@ def calibrate(
 ) -> Model:
     """Fit one person's pressure to their cuff readings as `restbeat calibrate` does, or raise `InputError`."""
     sources = [recordings] if isinstance(recordings, Recording | str | PathLike) else recordings
-    cuff = read_cuff(Path(cuff)) if isinstance(cuff, str | PathLike) else cuff
+    if isinstance(cuff, str | PathLike):
+        cuff = read_cuff(Path(cuff))
     readings = cuff.readings if isinstance(cuff, CuffFile) else list(cuff)
     named = {f"recording {number}": _recording(source) for number, source in enumerate(sources, 1)}
     fitted = pressure.calibrate(measure_before(named, readings, settings), readings, method, now_s=time.time())

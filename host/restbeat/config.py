@@ -1,4 +1,7 @@
-"""The daemon's TOML config, which docs/configuration.md explains key by key."""
+"""Reading and checking the daemon's TOML config, which docs/configuration.md explains key by key.
+
+The keys are checked by hand: pydantic is slow to import, and every command that reads the config would wait for it.
+"""
 
 import difflib
 import ipaddress
@@ -21,7 +24,13 @@ if TYPE_CHECKING:
     from paho.mqtt.client import Client
 
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,31}")  # safe in a topic, a file name and a Home Assistant id
-SETTINGS = {name: type(default) for name, default in asdict(Settings()).items()}
+MQTT_PORT = 1883  # the standard ports, without and with TLS
+MQTTS_PORT = 8883
+WEB_PORT = 8450
+DEFAULT_KEEP_RAW_DAYS = 30
+
+# Each table's keys, with the type of their values.
+SETTINGS_KEYS = {name: type(default) for name, default in asdict(Settings()).items()}
 TOP_KEYS: dict[str, Any] = {
     "data_dir": str, "timezone": str, "name": str, "night_boundary": (str, time), "keep_raw_days": int,
     "mqtt": dict, "web": dict, "nodes": dict,
@@ -31,12 +40,12 @@ MQTT_KEYS = {
     "discovery": bool, "discovery_prefix": str,
 }  # fmt: skip
 WEB_KEYS = {"enabled": bool, "listen": str, "token": str, "token_file": str}
-NODE_KEYS = {"serial": str, "model": str, **SETTINGS}
-KINDS = {str: "text in quotes", int: "a whole number", float: "a number", bool: "true or false", dict: "a [table]"}
+NODE_KEYS = {"serial": str, "model": str, **SETTINGS_KEYS}
+TYPE_NAMES = {str: "text in quotes", int: "a whole number", float: "a number", bool: "true or false", dict: "a [table]"}
 
 
 class Address(NamedTuple):
-    """Port 0, in an address to listen on, is any free port."""
+    """A host and a port. Port 0, in an address to listen on, is any free port."""
 
     host: str
     port: int
@@ -54,19 +63,27 @@ class Address(NamedTuple):
 
 @dataclass(frozen=True)
 class Secret:
-    """Read only when needed, so that commands which need no secret work for a user who may not read its file."""
+    """A password or token: from the environment `variable`, or else from a `file` or the config's own `text`.
+
+    It is read only when needed, so that commands which need no secret work for a user who may not read its file.
+    """
 
     variable: str
     text: str | None = field(default=None, repr=False)
     file: Path | None = None
 
     def read(self) -> str | None:
-        return os.environ.get(self.variable) or (read_text(self.file).strip("\r\n") if self.file else self.text) or None
+        """The secret, or None if it is missing or empty."""
+        if from_environment := os.environ.get(self.variable):
+            return from_environment
+        if self.file:
+            return read_text(self.file).strip("\r\n") or None
+        return self.text or None
 
 
 @dataclass(frozen=True)
 class Mqtt:
-    """`address` is the broker to use or, if `embedded`, where to listen."""
+    """The config's [mqtt] table. `address` is the broker to use or, if `embedded`, where to listen."""
 
     address: Address
     embedded: bool
@@ -94,12 +111,12 @@ class Mqtt:
 
         from paho.mqtt.client import CallbackAPIVersion, Client
 
-        def hurry(client: Client, _: Any, link: Any) -> None:
-            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        def disable_nagle(client: Client, _: Any, connection: Any) -> None:
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
         client = Client(CallbackAPIVersion.VERSION2, name, clean_session=not persistent_session)
         password = self.password
-        client.on_socket_open = hurry
+        client.on_socket_open = disable_nagle
         if self.username or password:
             client.username_pw_set(self.username or "restbeat", password)
         if self.tls:
@@ -112,13 +129,15 @@ class Mqtt:
 
 @dataclass(frozen=True)
 class Web:
+    """The config's [web] table: whether and where the web page is served."""
+
     enabled: bool
     listen: Address
     secret: Secret
 
     @property
     def token(self) -> str | None:
-        """None only on loopback: anywhere else a missing token is an InputError."""
+        """The page's access token. None only on loopback: anywhere else a missing token is an InputError."""
         token = self.secret.read()
         if not self.listen.loopback and not token:
             raise InputError(
@@ -130,7 +149,10 @@ class Web:
 
 @dataclass(frozen=True)
 class Node:
-    """`serial` is None for a node that sends over MQTT; `model` is a fixed calibration, in place of the nightly one."""
+    """The config's table for one node.
+
+    `serial` is None for a node that sends over MQTT; `model` is a fixed calibration, in place of the nightly one.
+    """
 
     serial: Path | None = None
     model: Path | None = None
@@ -139,7 +161,10 @@ class Node:
 
 @dataclass(frozen=True)
 class Config:
-    """Paths are absolute. `zone` is None for the system's. `name` is this daemon's, in its status topic."""
+    """A whole config file, checked and with its defaults filled in.
+
+    Paths are absolute. `zone` is None for the system's. `name` is this daemon's, in its status topic.
+    """
 
     path: Path
     data_dir: Path
@@ -184,23 +209,28 @@ def _config(top: dict[str, Any], path: Path) -> Config:
     ports = [node.serial for node in nodes.values() if node.serial]
     if shared := next((port for port in ports if ports.count(port) > 1), None):
         raise InputError(f"two nodes have the serial port {shared}")
-    if top.get("keep_raw_days", 1) < 1:
+    keep_raw_days = top.get("keep_raw_days", DEFAULT_KEEP_RAW_DAYS)
+    if keep_raw_days < 1:
         raise InputError("keep_raw_days must be 1 or more")
     try:
         boundary = time.fromisoformat(str(top.get("night_boundary", "12:00")).zfill(5)).replace(tzinfo=None)
     except ValueError:
         raise InputError('night_boundary must be a time of day, such as "12:00"') from None
     web = _check(top.get("web", {}), WEB_KEYS, "[web] ")
-    listen = _address(web.get("listen", "127.0.0.1:8450"), 8450, "[web] listen")
+    listen = _address(web.get("listen", "127.0.0.1"), WEB_PORT, "[web] listen")
     return Config(
         path=path,
         data_dir=_path(top.get("data_dir", "data"), folder),
         zone=find_zone(top["timezone"]) if "timezone" in top else None,
         name=check_name(top.get("name", next(iter(nodes), "restbeat")), "name"),  # no two daemons share a node
         night_boundary=boundary,
-        keep_raw_days=top.get("keep_raw_days", 30),
+        keep_raw_days=keep_raw_days,
         mqtt=_mqtt(_check(top.get("mqtt", {}), MQTT_KEYS, "[mqtt] "), folder),
-        web=Web(web.get("enabled", True), listen, _secret(web, "token", "RESTBEAT_WEB_TOKEN", folder)),
+        web=Web(
+            enabled=web.get("enabled", True),
+            listen=listen,
+            secret=_secret(web, "token", "RESTBEAT_WEB_TOKEN", folder),
+        ),
         nodes=nodes,
     )
 
@@ -210,14 +240,14 @@ def _mqtt(table: dict[str, Any], folder: Path) -> Mqtt:
     embedded = "url" not in table
     tls = scheme == "mqtts"
     if embedded:
-        address = _address(table.get("listen", "127.0.0.1:1883"), 1883, "[mqtt] listen")
+        address = _address(table.get("listen", "127.0.0.1"), MQTT_PORT, "[mqtt] listen")
     elif "listen" in table:
         raise InputError("[mqtt] takes url, for a broker of your own, or listen, for the embedded one, but not both")
     elif scheme in ("mqtt", "mqtts"):
         login, _, rest = rest.rpartition("@")
         parts = zip(("username", "password"), login.split(":", 1), strict=False)
         table = {key: unquote(value) for key, value in parts if value} | table
-        address = _address(rest.rstrip("/"), 8883 if tls else 1883, "[mqtt] url")
+        address = _address(rest.rstrip("/"), MQTTS_PORT if tls else MQTT_PORT, "[mqtt] url")
     else:
         raise InputError("[mqtt] url must begin with mqtt:// or mqtts://")
     if "ca_file" in table and not tls:
@@ -231,7 +261,7 @@ def _mqtt(table: dict[str, Any], folder: Path) -> Mqtt:
         tls=tls,
         username=os.environ.get("RESTBEAT_MQTT_USERNAME") or table.get("username"),
         secret=_secret(table, "password", "RESTBEAT_MQTT_PASSWORD", folder),
-        ca_file=_path(table["ca_file"], folder) if "ca_file" in table else None,
+        ca_file=_optional_path(table, "ca_file", folder),
         discovery=table.get("discovery", True),
         discovery_prefix=prefix,
     )
@@ -243,20 +273,24 @@ def _node(name: str, table: Any, folder: Path) -> Node:
         raise InputError(f"{name} under [nodes] must be a table: begin each node with a line such as [nodes.bedroom]")
     _check(table, NODE_KEYS, where)
     try:
-        settings = Settings(**{key: value for key, value in table.items() if key in SETTINGS})
+        settings = Settings(**{key: value for key, value in table.items() if key in SETTINGS_KEYS})
     except InputError as error:
         raise InputError(f"{where}{error}") from None
-    serial, model = (_path(table[key], folder) if key in table else None for key in ("serial", "model"))
-    return Node(serial, model, settings)
+    serial = _optional_path(table, "serial", folder)
+    model = _optional_path(table, "model", folder)
+    return Node(serial=serial, model=model, settings=settings)
 
 
 def _check(table: dict[str, Any], keys: dict[str, Any], where: str) -> dict[str, Any]:
+    """The table, once each of its keys is found in `keys` with a value of that type."""
     for key, value in table.items():
         if key not in keys:
             raise InputError(f"{where}unknown key {key!r}; {_choices(key, list(keys))}")
-        kinds = keys[key] if isinstance(keys[key], tuple) else (float, int) if keys[key] is float else (keys[key],)
-        if type(value) not in kinds or (isinstance(value, float) and not math.isfinite(value)):
-            raise InputError(f"{where}{key} must be {KINDS[kinds[0]]}")
+        types = keys[key] if isinstance(keys[key], tuple) else (keys[key],)
+        if float in types:
+            types += (int,)
+        if type(value) not in types or (isinstance(value, float) and not math.isfinite(value)):
+            raise InputError(f"{where}{key} must be {TYPE_NAMES[types[0]]}")
         if isinstance(value, str) and (not value or "\0" in value):
             raise InputError(f"{where}{key} is empty or unreadable: give it a value or leave it out")
     return table
@@ -287,8 +321,12 @@ def _path(text: str, folder: Path) -> Path:
     return folder / os.path.expanduser(text)
 
 
+def _optional_path(table: dict[str, Any], key: str, folder: Path) -> Path | None:
+    return _path(table[key], folder) if key in table else None
+
+
 def _secret(table: dict[str, Any], key: str, variable: str, folder: Path) -> Secret:
-    file = table.get(f"{key}_file")
+    file = _optional_path(table, f"{key}_file", folder)
     if file and key in table:
         raise InputError(f"give {key} or {key}_file, not both")
-    return Secret(variable, table.get(key), _path(file, folder) if file else None)
+    return Secret(variable=variable, text=table.get(key), file=file)

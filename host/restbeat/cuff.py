@@ -1,4 +1,4 @@
-"""A cuff reading, and what makes one impossible."""
+"""A blood pressure cuff's reading, and the check that refuses an impossible one."""
 
 import math
 from dataclasses import dataclass
@@ -9,13 +9,16 @@ from restbeat.errors import InputError
 SYSTOLIC_MMHG = (40, 300)
 DIASTOLIC_MMHG = (20, 200)
 PULSE_BPM = (20, 300)
-CLOCK_SLACK_S = 120  # the clock of a phone or cuff may run this far ahead of ours
-LAST_TIME_S = 32_503_680_000  # the year 3000
+MAX_CLOCK_AHEAD_S = 120  # the clock of a phone or cuff may run this far ahead of ours
+MAX_TIME_S = 32_503_680_000  # the year 3000: a later time is a mistake, such as milliseconds given for seconds
 
 
 @dataclass(frozen=True)
 class CuffReading:
-    """Pressures in mmHg at a Unix time. `moved`: the cuff flagged movement, so it is kept but not calibrated on."""
+    """One reading of a blood pressure cuff: pressures in mmHg, at a Unix time.
+
+    `moved` means that the cuff flagged movement, so the reading is kept but not calibrated on.
+    """
 
     time_s: float
     systolic: float
@@ -35,8 +38,8 @@ def check_reading(reading: CuffReading, now_s: float | None = None) -> None:
             raise InputError(f"{name} {value:g} is impossible: it must be from {low} to {high} {unit}")
     if reading.diastolic >= reading.systolic:
         raise InputError(f"diastolic {reading.diastolic:g} is not below systolic {reading.systolic:g}")
-    if not 0 <= reading.time_s < LAST_TIME_S:
+    if not 0 <= reading.time_s < MAX_TIME_S:
         raise InputError("the reading's time is impossible")
-    if now_s is not None and reading.time_s > now_s + CLOCK_SLACK_S:
+    if now_s is not None and reading.time_s > now_s + MAX_CLOCK_AHEAD_S:
         ahead_min = math.floor((reading.time_s - now_s) / 60)
         raise InputError(f"the reading's time is {ahead_min} minutes in the future: check the clock and the time zone")

@@ -1,4 +1,4 @@
-"""The one error that users are meant to see."""
+"""`InputError`, the one error that users are meant to see, and the wording of errors for them."""
 
 
 class InputError(ValueError):
@@ -6,5 +6,7 @@ class InputError(ValueError):
 
 
 def in_words(error: Exception) -> str:
-    """Its message, and for a file that could not be opened, the file and the reason without the error's number."""
-    return f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else str(error)
+    """The error's message; for a file that could not be opened, the file and the reason without the error's number."""
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return str(error)

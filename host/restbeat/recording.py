@@ -1,4 +1,4 @@
-"""Sampled signals, as readers, links, the store and the simulator hand them on."""
+"""The types that hold sampled signals (`Recording`, `Channel` and `Block`), and the channels' names."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -54,7 +54,7 @@ class Channel:
     def of(cls, samples: ArrayLike, rate_hz: float) -> "Channel":
         """A channel whose samples are in memory."""
         values = np.asarray(samples, dtype=np.float64)
-        return cls(rate_hz, len(values), lambda first, stop: values[first:stop])
+        return cls(rate_hz=rate_hz, length=len(values), read=lambda first, stop: values[first:stop])
 
     @property
     def samples(self) -> Floats:
@@ -63,7 +63,7 @@ class Channel:
 
 @dataclass(frozen=True)
 class Recording:
-    """Channels, named as in `CHANNELS`, that all begin at `start`: a time with a zone, or None if unknown.
+    """A set of channels, named as in `CHANNELS`, that all begin at `start`: a time with a zone, or None if unknown.
 
     `rate_only` marks a signal, as from a face, that holds the heart's rate but not its single beats.
     """
@@ -83,10 +83,14 @@ class Recording:
 
     def blocks(self, step_s: float) -> Iterator[tuple[float, list[Block]]]:
         """Every sample, `step_s` at a time: the time up to which all have been given, and the new blocks."""
+        zero_s = self.zero_s
         for step in range(math.ceil(self.duration_s / step_s)):
             blocks = []
             for name, channel in self.channels.items():
-                first, stop = (min(math.ceil(n * step_s * channel.rate_hz), channel.length) for n in (step, step + 1))
+                first = min(math.ceil(step * step_s * channel.rate_hz), channel.length)
+                stop = min(math.ceil((step + 1) * step_s * channel.rate_hz), channel.length)
                 if stop > first:
-                    blocks.append(Block(name, self.zero_s, channel.rate_hz, first, channel.read(first, stop)))
-            yield self.zero_s + min((step + 1) * step_s, self.duration_s), blocks
+                    samples = channel.read(first, stop)
+                    block = Block(channel=name, zero_s=zero_s, rate_hz=channel.rate_hz, first=first, samples=samples)
+                    blocks.append(block)
+            yield zero_s + min((step + 1) * step_s, self.duration_s), blocks
