@@ -1,10 +1,11 @@
-"""The default method: a Bayesian regression of one person's pressure on the shape of their beats.
+"""The default method, `auto`: a Bayesian regression of one person's pressure on the shape of their beats.
 
-    pressure = level + slopes · features + the posture's offset + swings + error
+    pressure = level + slopes · features + the posture's offset + fluctuations + error
 
-The slopes start from the population's, where there are any. The level drifts over weeks and the swings fade within
-hours, so that recent readings count most and the interval widens with age. Variances are in units of the person's
-own noise, which is estimated along with the rest. The constants lie on a broad optimum in benchmarks/pressure.py.
+The slopes start from the population's, where there are any. The level drifts over weeks and the fluctuations fade
+within hours, so that recent readings count most and the interval widens with age. Variances are in units of the
+person's own noise, which is estimated along with the rest. The constants lie on a broad optimum in
+benchmarks/pressure.py.
 """
 
 import json
@@ -22,19 +23,22 @@ from restbeat.pressure.samples import DRIFT_S, Features, Pair, Prediction, Sampl
 from restbeat.pressure.shape import OUTLINE
 from restbeat.recording import Floats
 
-MOST_OCCASIONS = 100  # the latest ones: older ones add little, and the work grows with the cube
-NOISE_MMHG = (12.0, 6.0)  # a person's noise before any reading,
-NOISE_OCCASIONS = 6  # held as firmly as if this many had shown it
-CUFF = 0.3  # the variance that is one reading's own,
-SWINGS = np.array([0.3, 0.8])  # what readings close in time have in common,
-SWINGS_S = np.array([1800, 43_200])  # and the times in which that fades
+MAX_OCCASIONS = 100  # the latest ones: older ones add little, and the work grows with the cube
+PRIOR_NOISE_MMHG = (12.0, 6.0)  # a person's noise before any reading: systolic, diastolic
+PRIOR_NOISE_OCCASIONS = 6  # that prior weighs as much as this many occasions
+READING_VARIANCE = 0.3  # what is one reading's own
+FLUCTUATION_VARIANCES = np.array([0.3, 0.8])  # what readings close in time have in common: a fast and a slow part
+FLUCTUATION_DECAY_S = np.array([1800, 43_200])  # the time constants with which those two fade
 LEVEL_SD = 30.0  # nothing is assumed about the level
 SLOPE_SD = 0.25  # how far one person's slope may be from the population's, or from none, for a usual change
 GAIN_SD = 0.7  # the share by which all of a person's slopes together may be steeper or flatter
-POSTURE_SD = 0.5
-SAME_POSTURE = 0.97  # on real beds, most successive minutes' beats correlate above 0.98, and two nights' below 0.92
-OUTLIER_SD = 3.0  # a reading further than this from what all the others predict loses weight quickly
-WRONG = 3.0  # and once its variance has grown by this multiple, it no longer widens the range of the estimates
+POSTURE_SD = 0.5  # how far a posture's offset may be from none
+# On real beds, most successive minutes' beats correlate above 0.98, and two nights' below 0.92.
+MIN_SAME_POSTURE_CORRELATION = 0.97
+MAX_INLIER_SD = 3.0  # a reading further than this from what all the others predict loses weight quickly
+MAX_TRUSTED_VARIANCE_GROWTH = 3.0  # an outlier whose variance grew by this multiple does not widen the estimates' range
+REWEIGHTING_ROUNDS = 4  # repeated, since discounting one outlier changes what is predicted for the others
+SD_PER_MAD = 1.48  # a normal distribution's standard deviation over its median absolute deviation
 # Usual changes of the features that no real recording gives slopes for. Pressure moves about 1 mmHg a ms of delay.
 SCALES = {"bcg_bpm": 4.0, "delay_ms": 2.0} | dict.fromkeys(OUTLINE, 0.02)
 BY_POSTURE = ("delay_ms", *OUTLINE)  # each is measured from its mean in the same posture
@@ -52,15 +56,25 @@ Population = dict[str, Prior]
 
 @cache
 def shipped_population() -> Population:
-    """What benchmarks/population.py fitted."""
+    """The priors that benchmarks/population.py fitted, by feature."""
     stored = json.loads(files("restbeat.pressure").joinpath("population.json").read_text(encoding="utf-8"))
     return {name: Prior(**prior) for name, prior in stored["features"].items()}
 
 
+class Posterior(NamedTuple):
+    """The regression's result for one pressure. `trusted` marks the readings that agree with the others."""
+
+    coefficients: Floats
+    covariance: Floats
+    noise_mmhg: float
+    trusted: NDArray[np.bool]
+
+
 @dataclass(frozen=True)
 class AutoFit:
-    """`pressure = row · coefficients`, where a row is: the features, a 1 for the posture, the level's 1, the swings.
+    """A fit of `auto`. The fields are stored under these names, so none may be renamed.
 
+    `pressure = row · coefficients`, where a row is: the features, a 1 for the posture, the level's 1, the fluctuations.
     Features are measured from their posture's row of `centres` in units of `scale`, and held between `low` and
     `high`; the pressure is held within `limits_mmhg`. `covariance` is the coefficients', for each pressure.
     """
@@ -77,7 +91,7 @@ class AutoFit:
     noise_mmhg: Pair
 
     def predict(self, features: Features, age_s: float) -> Prediction | None:
-        """None if a feature is missing, or the posture is one in which no reading was taken."""
+        """The pressure `age_s` from the last reading. None if a feature is missing, or the posture had no reading."""
         if not features.keys() >= set(self.names):
             return None
         values = np.array([features[name] for name in self.names])
@@ -86,13 +100,13 @@ class AutoFit:
         if posture is None:
             return None
         change = (values - centres[posture]) / self.scale
-        swing = np.exp(-age_s / SWINGS_S)
-        rest = np.concatenate([np.arange(len(centres)) == posture, [1], swing])
+        decay = np.exp(-age_s / FLUCTUATION_DECAY_S)
+        rest = np.concatenate([np.arange(len(centres)) == posture, [1], decay])
         row = np.append(np.clip(change, self.low, self.high), rest)
         pressure = np.clip(row @ coefficients, *self.limits_mmhg)
-        variance = CUFF + SWINGS @ (1 - swing**2) + covariance @ row @ row + age_s / DRIFT_S
-        held_back = np.append(change, rest) @ coefficients - pressure  # not claimed, but it may well be real
-        return Prediction(pressure, np.sqrt(np.square(self.noise_mmhg) * variance + held_back**2))
+        variance = READING_VARIANCE + FLUCTUATION_VARIANCES @ (1 - decay**2) + covariance @ row @ row + age_s / DRIFT_S
+        clipped_off = np.append(change, rest) @ coefficients - pressure  # not claimed, but it may well be real
+        return Prediction(mmhg=pressure, sd_mmhg=np.sqrt(np.square(self.noise_mmhg) * variance + clipped_off**2))
 
     def check(self) -> None:
         """Raise `ValueError` if the parts of a stored fit do not go together."""
@@ -111,13 +125,14 @@ def find_posture(values: Floats, centres: Floats, names: tuple[str, ...]) -> int
         return 0
     known = centres[:, outline]
     beat = values[outline]
-    likeness = known @ beat / np.linalg.norm(known, axis=1) / np.linalg.norm(beat)
-    return int(likeness.argmax()) if likeness.max() >= SAME_POSTURE else None
+    correlation = known @ beat / np.linalg.norm(known, axis=1) / np.linalg.norm(beat)
+    return int(correlation.argmax()) if correlation.max() >= MIN_SAME_POSTURE_CORRELATION else None
 
 
 def group_postures(values: Floats, names: tuple[str, ...]) -> tuple[list[int], Floats]:
     """Each row's posture, and the values that each posture's features are measured from."""
-    postures, sums = [0], values[:1].copy()  # a sum of outlines has the shape of their mean
+    postures = [0]
+    sums = values[:1].copy()  # a sum of outlines has the shape of their mean
     for row in values[1:]:
         found = find_posture(row, sums, names)
         if found is None:
@@ -131,71 +146,82 @@ def group_postures(values: Floats, names: tuple[str, ...]) -> tuple[list[int], F
 
 def fit_auto(samples: Sequence[Sample], names: tuple[str, ...], population: Population | None = None) -> AutoFit:
     """Fit to the median of each occasion. With no `names` this is a guess that favours recent readings."""
-    population = shipped_population() if population is None else population
-    priors = [population.get(name) or Prior(SCALES[name], (0, 0)) for name in names]
-    occasions = [list(group) for _, group in groupby(samples, lambda sample: sample.occasion)][-MOST_OCCASIONS:]
-    values, pressure = map(np.array, zip(*(summarise(group, names) for group in occasions), strict=True))
+    if population is None:
+        population = shipped_population()
+    priors = [population.get(name) or Prior(scale=SCALES[name], slope=(0, 0)) for name in names]
+    occasions = [list(group) for _, group in groupby(samples, lambda sample: sample.occasion)][-MAX_OCCASIONS:]
+    summaries = [summarise(group, names) for group in occasions]
+    values = np.array([features for features, _ in summaries])
+    pressure = np.array([mmhg for _, mmhg in summaries])
     age_s = samples[-1].time_s - np.array([group[-1].time_s for group in occasions])
 
     postures, centres = group_postures(values, names)
     scale = np.array([prior.scale for prior in priors])
     change = (values - centres[postures]) / scale
-    swing = np.exp(-age_s[:, None] / SWINGS_S)
-    rows = np.column_stack([change, np.eye(len(centres))[postures], np.ones(len(swing)), swing])
-    # How far the level and swings of each occasion were from those of the last.
-    wander = np.minimum.outer(age_s, age_s) / DRIFT_S
-    wander += (np.exp(-np.abs(np.subtract.outer(age_s, age_s))[..., None] / SWINGS_S) - swing[:, None] * swing) @ SWINGS
-    spread = np.diag([*[SLOPE_SD**2] * len(names), *[POSTURE_SD**2] * len(centres), LEVEL_SD**2, *SWINGS])
+    decay = np.exp(-age_s[:, None] / FLUCTUATION_DECAY_S)
+    rows = np.column_stack([change, np.eye(len(centres))[postures], np.ones(len(decay)), decay])
+    # The covariance of how far the level and fluctuations of each occasion were from those of the last.
+    apart_s = np.abs(np.subtract.outer(age_s, age_s))
+    drift = np.minimum.outer(age_s, age_s) / DRIFT_S
+    drift += (np.exp(-apart_s[..., None] / FLUCTUATION_DECAY_S) - decay[:, None] * decay) @ FLUCTUATION_VARIANCES
+    variances = [SLOPE_SD**2] * len(names) + [POSTURE_SD**2] * len(centres) + [LEVEL_SD**2, *FLUCTUATION_VARIANCES]
 
-    solved = []
-    for which, noise_mmhg in enumerate(NOISE_MMHG):
-        slopes = np.pad([prior.slope[which] for prior in priors], (0, len(spread) - len(names))).astype(float)
-        prior = spread + np.outer(slopes, slopes) * (GAIN_SD / noise_mmhg) ** 2
-        slopes[len(names) + len(centres)] = np.median(pressure[:, which])
-        solved.append(solve(rows, pressure[:, which], slopes, prior, wander, noise_mmhg))
-    coefficients, covariance, noise, trusted = (np.array(each) for each in zip(*solved, strict=True))
-    believed = np.where(trusted.T, pressure, np.median(pressure, axis=0))
-    limits = np.array([believed.min(axis=0), believed.max(axis=0)])
-    arrays = (
-        centres,
-        scale,
-        change.min(axis=0),
-        change.max(axis=0),
-        limits,
-        coefficients.T,
-        covariance.round(7),
-        noise,
+    posteriors = []
+    for which, noise_mmhg in enumerate(PRIOR_NOISE_MMHG):
+        slopes = [prior.slope[which] for prior in priors]
+        prior_mean = np.pad(slopes, (0, len(variances) - len(names))).astype(float)
+        prior_covariance = np.diag(variances) + np.outer(prior_mean, prior_mean) * (GAIN_SD / noise_mmhg) ** 2
+        prior_mean[len(names) + len(centres)] = np.median(pressure[:, which])  # the level
+        posteriors.append(solve(rows, pressure[:, which], prior_mean, prior_covariance, drift, noise_mmhg))
+    trusted = np.column_stack([posterior.trusted for posterior in posteriors])
+    trusted_mmhg = np.where(trusted, pressure, np.median(pressure, axis=0))
+    return AutoFit(
+        names=names,
+        freedom=PRIOR_NOISE_OCCASIONS + len(occasions) - 1,
+        centres=centres.tolist(),
+        scale=scale.tolist(),
+        low=change.min(axis=0).tolist(),
+        high=change.max(axis=0).tolist(),
+        limits_mmhg=np.array([trusted_mmhg.min(axis=0), trusted_mmhg.max(axis=0)]).tolist(),
+        coefficients=np.column_stack([posterior.coefficients for posterior in posteriors]).tolist(),
+        covariance=[posterior.covariance.round(7).tolist() for posterior in posteriors],
+        noise_mmhg=np.array([posterior.noise_mmhg for posterior in posteriors]).tolist(),
     )
-    return AutoFit(names, NOISE_OCCASIONS + len(occasions) - 1, *(array.tolist() for array in arrays))
 
 
 def summarise(occasion: Sequence[Sample], names: tuple[str, ...]) -> tuple[Floats, Floats]:
-    """The median pressure, and the features nearest their median: a blend could be a posture that nobody lay in."""
+    """The features nearest their median, and the median pressure. A blend could be a posture that nobody lay in."""
     values, pressure = tabulate(occasion, names)
     if len(occasion) < 3:  # the same, without the cost of a median
         return values[0], pressure.mean(axis=0)
-    return values[np.abs(values - np.median(values, axis=0)).sum(axis=1).argmin()], np.median(pressure, axis=0)
+    nearest = np.abs(values - np.median(values, axis=0)).sum(axis=1).argmin()
+    return values[nearest], np.median(pressure, axis=0)
 
 
 def solve(
-    rows: Floats, pressure: Floats, mean: Floats, prior: Floats, wander: Floats, usual_mmhg: float
-) -> tuple[Floats, Floats, float, NDArray[np.bool]]:
-    """The coefficients, their covariance, the noise in mmHg, and which readings agree with the others."""
-    residual = pressure - rows @ mean
-    together = rows @ prior @ rows.T + wander + CUFF * np.eye(len(rows))
-    doubt = np.zeros(len(rows))
-    inverse = np.linalg.inv(together)
-    for _ in range(4):
-        variance = 1 / np.diag(inverse) - doubt  # of each reading, as predicted from all the others
+    rows: Floats, pressure: Floats, prior_mean: Floats, prior_covariance: Floats, drift: Floats, prior_noise_mmhg: float
+) -> Posterior:
+    """Bayesian linear regression of one pressure on `rows`, in which an outlier is given extra variance."""
+    residual = pressure - rows @ prior_mean
+    readings_covariance = rows @ prior_covariance @ rows.T + drift + READING_VARIANCE * np.eye(len(rows))
+    extra_variance = np.zeros(len(rows))
+    inverse = np.linalg.inv(readings_covariance)
+    for _ in range(REWEIGHTING_ROUNDS):
+        variance = 1 / np.diag(inverse) - extra_variance  # of each reading, as predicted from all the others
         score = inverse @ residual / np.diag(inverse) / np.sqrt(variance)
-        typical = blend(len(rows) * (1.48 * np.median(np.abs(score))) ** 2, len(rows), usual_mmhg)
-        doubt = variance * np.maximum((score / typical / OUTLIER_SD) ** 4 - 1, 0)
-        inverse = np.linalg.inv(together + np.diag(doubt))
-    gain = prior @ rows.T @ inverse
-    noise = blend(float(residual @ inverse @ residual), len(rows) - 1, usual_mmhg)
-    return mean + gain @ residual, prior - gain @ rows @ prior, noise, doubt < WRONG * variance
+        robust_sd = SD_PER_MAD * np.median(np.abs(score))
+        typical = shrunk_sd(len(rows) * robust_sd**2, len(rows), prior_noise_mmhg)
+        extra_variance = variance * np.maximum((score / typical / MAX_INLIER_SD) ** 4 - 1, 0)
+        inverse = np.linalg.inv(readings_covariance + np.diag(extra_variance))
+    gain = prior_covariance @ rows.T @ inverse
+    return Posterior(
+        coefficients=prior_mean + gain @ residual,
+        covariance=prior_covariance - gain @ rows @ prior_covariance,
+        noise_mmhg=shrunk_sd(float(residual @ inverse @ residual), len(rows) - 1, prior_noise_mmhg),
+        trusted=extra_variance < MAX_TRUSTED_VARIANCE_GROWTH * variance,
+    )
 
 
-def blend(sum_of_squares: float, count: int, usual_mmhg: float) -> float:
-    """A standard deviation, drawn towards the usual one while there are few readings."""
-    return float(np.sqrt((NOISE_OCCASIONS * usual_mmhg**2 + sum_of_squares) / (NOISE_OCCASIONS + count)))
+def shrunk_sd(sum_of_squares: float, count: int, prior_mmhg: float) -> float:
+    """A standard deviation, drawn towards the prior one while there are few readings."""
+    return float(np.sqrt((PRIOR_NOISE_OCCASIONS * prior_mmhg**2 + sum_of_squares) / (PRIOR_NOISE_OCCASIONS + count)))

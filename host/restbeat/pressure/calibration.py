@@ -1,4 +1,4 @@
-"""From minutes and cuff readings to a model."""
+"""Calibration: fits a person's blood-pressure model to their cuff readings, or says why it cannot."""
 
 from collections.abc import Iterable, Mapping
 from functools import partial
@@ -40,24 +40,35 @@ def calibrate(
     chosen = find_method(method)
     readings = list(readings)
     parts = []
-    left_out = []
-    most = 0
+    pairings = []  # for each set of sensors: its number of occasions, and the readings that it could not use
     for sensors, names in chosen.features.items():
         samples, unused = pair_readings(minutes, readings, names, now_s)
         occasions = count_occasions(samples)
-        most = max(most, occasions)
-        left_out.append((occasions, unused))
-        if occasions >= chosen.least_occasions:
+        pairings.append((occasions, unused))
+        if occasions >= chosen.min_occasions:
             fitter = partial(chosen.fit, names=names, population=population)
-            span_s = samples[0].time_s, samples[-1].time_s
-            parts.append(Part(sensors, occasions, *span_s, validate(samples, fitter), fitter(samples)))
-    used = [unused for occasions, unused in left_out if occasions >= min(most, chosen.least_occasions)]
-    never = [(reading, why) for reading, why in used[0].items() if all(reading in unused for unused in used)]
+            part = Part(
+                sensors=sensors,
+                occasions=occasions,
+                first_s=samples[0].time_s,
+                last_s=samples[-1].time_s,
+                validation=validate(samples, fitter),
+                fit=fitter(samples),
+            )
+            parts.append(part)
+    most = max(occasions for occasions, _ in pairings)
+    # With no part, the sets of sensors that came closest stand in.
+    unused_by_part = [unused for occasions, unused in pairings if occasions >= min(most, chosen.min_occasions)]
+    unused_by_all = [
+        (reading, why)
+        for reading, why in unused_by_part[0].items()
+        if all(reading in unused for unused in unused_by_part)
+    ]
     if parts:
-        return Calibration(Model(method, parts), never, 0, None)
-    needed = chosen.least_occasions - most
+        return Calibration(model=Model(method=method, parts=parts), unused=unused_by_all, needed=0, problem=None)
+    needed = chosen.min_occasions - most
     problem = (
-        f"too few usable cuff readings: {method} needs them on {chosen.least_occasions} occasions and has {most}. "
+        f"too few usable cuff readings: {method} needs them on {chosen.min_occasions} occasions and has {most}. "
         f"Take {needed} more, five minutes or more apart, each after three minutes of lying still on the sensor"
     )
     if readings and not minutes:
@@ -68,4 +79,4 @@ def calibrate(
         problem = f"{method} needs a ppg signal, and there is none: the method auto works with bcg alone"
     elif "pulse_bpm" in names and any("ppg_quality" in each and "pulse_bpm" not in each for each in minutes.values()):
         problem += ". For a heart slower than 50 a minute, raise --longest-beat"
-    return Calibration(None, never, needed, problem)
+    return Calibration(model=None, unused=unused_by_all, needed=needed, problem=problem)

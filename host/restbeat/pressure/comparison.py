@@ -1,4 +1,4 @@
-"""Every method on the same readings, minutes and folds."""
+"""A comparison of all blood-pressure methods on the same cuff readings, minutes and folds."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
@@ -24,7 +24,8 @@ from restbeat.pressure.validation import (
 )
 from restbeat.recording import Floats
 
-LEAST_OCCASIONS = MIN_TRAINING_OCCASIONS + MIN_JUDGED_OCCASIONS
+MIN_OCCASIONS = MIN_TRAINING_OCCASIONS + MIN_JUDGED_OCCASIONS  # as many as a verdict takes
+MIN_OCCASION_SHARE = 0.5  # of the best count, for a set of sensors: all methods lose the readings that one cannot use
 PRESSURES = ("systolic", "diastolic")
 GUESSES = ("guess: mean", "guess: recent")
 
@@ -32,7 +33,10 @@ Row = dict[str, Any]
 
 
 class Comparison(NamedTuple):
-    """`errors` has, for each method and guess, the estimate less the reading for each of the samples `judged`."""
+    """The results of a comparison: its tables by name, the readings `unused` and the methods `skipped`.
+
+    `errors` has, for each method and guess, the estimate less the reading for each of the samples `judged`.
+    """
 
     tables: dict[str, list[Row]]
     judged: list[Sample]
@@ -42,12 +46,12 @@ class Comparison(NamedTuple):
 
 
 def compare(minutes: Mapping[float, Features], readings: Sequence[CuffReading]) -> Comparison:
-    """The methods that the recordings' sensors allow, on the readings that all of them can use."""
+    """Compare the methods that the recordings' sensors allow, on the readings that all of them can use."""
     chosen = choose_features(minutes, readings)
     samples, unused = pair_readings(minutes, readings, {name for names in chosen.values() for name in names})
-    if not chosen or count_occasions(samples) < LEAST_OCCASIONS:
+    if not chosen or count_occasions(samples) < MIN_OCCASIONS:
         raise InputError(
-            f"a comparison needs cuff readings on {LEAST_OCCASIONS} occasions, each after three minutes of steady "
+            f"a comparison needs cuff readings on {MIN_OCCASIONS} occasions, each after three minutes of steady "
             f"signal, and at most {count_occasions(samples)} are usable: `restbeat calibrate` says why for each"
         )
     forward = list(forward_folds(samples))
@@ -60,11 +64,10 @@ def compare(minutes: Mapping[float, Features], readings: Sequence[CuffReading]) 
     left_out = all_errors(one_out, chosen)
     guessed = [errors[guess] for guess in GUESSES]
     verdicts = {method: judge(errors[method], guessed, judged).verdict for method in chosen}
-    stages = {
-        f"sinbp-d stage {stage}": method_errors(forward, "sinbp-d", names)
-        for stage, names in enumerate(SINBP_STAGES, 1)
-        if "sinbp-d" in chosen
-    }
+    stages = {}
+    if "sinbp-d" in chosen:
+        for stage, names in enumerate(SINBP_STAGES, 1):
+            stages[f"sinbp-d stage {stage}"] = method_errors(forward, "sinbp-d", names)
     regression, coefficients = regressions(samples, chosen)
     tables = {
         "forward": [row | {"verdict": verdicts.get(row["method"], "")} for row in accuracies(errors, judged)],
@@ -74,7 +77,8 @@ def compare(minutes: Mapping[float, Features], readings: Sequence[CuffReading]) 
         "regression": regression,
         "coefficients": coefficients,
     }
-    return Comparison(tables, judged, errors, list(unused.items()), [name for name in METHODS if name not in chosen])
+    skipped = [name for name in METHODS if name not in chosen]
+    return Comparison(tables=tables, judged=judged, errors=errors, unused=list(unused.items()), skipped=skipped)
 
 
 def choose_features(minutes: Mapping[float, Features], readings: Sequence[CuffReading]) -> dict[str, tuple[str, ...]]:
@@ -84,15 +88,16 @@ def choose_features(minutes: Mapping[float, Features], readings: Sequence[CuffRe
         for name, method in METHODS.items()
         for names in method.features.values()
     }
+    min_count = max(MIN_OCCASION_SHARE * max(counts.values()), MIN_OCCASIONS)
     chosen: dict[str, tuple[str, ...]] = {}
     for (name, names), count in counts.items():
-        if count >= max(max(counts.values()) / 2, LEAST_OCCASIONS):
+        if count >= min_count:
             chosen.setdefault(name, names)
     return chosen
 
 
 def method_errors(folds: Folds, name: str, names: tuple[str, ...]) -> Floats:
-    """In a posture that it has not seen, `auto` falls back on fewer features, as its model would."""
+    """One method's errors on the folds. In a new posture `auto` falls back on fewer features, as its model would."""
     method = METHODS[name]
     errors = fold_errors(folds, partial(method.fit, names=names))
     for fewer in method.features.values():
@@ -125,7 +130,8 @@ def pairs(errors: dict[str, Floats], samples: Sequence[Sample]) -> Iterator[Row]
             low, high, p = bootstrap(difference, [sample.occasion for sample in samples])
             names: Row = {"pressure": pressure, "method": first, "against": second}
             rows.append(names | {"mae_difference_mmhg": difference.mean(), "low": low, "high": high, "p": p})
-        yield from (row | {"p_holm": p} for row, p in zip(rows, holm(np.array([r["p"] for r in rows])), strict=True))
+        corrected = holm(np.array([row["p"] for row in rows]))
+        yield from (row | {"p_holm": p} for row, p in zip(rows, corrected, strict=True))
 
 
 def regressions(samples: Sequence[Sample], chosen: dict[str, tuple[str, ...]]) -> tuple[list[Row], list[Row]]:
@@ -134,9 +140,12 @@ def regressions(samples: Sequence[Sample], chosen: dict[str, tuple[str, ...]]) -
     coefficients = []
     for which, pressure in enumerate(PRESSURES):
         for method, features in chosen.items():
+            if method == "auto":
+                continue
             names = [name for name in features if name != "pulse_fall"]  # it is 1 - pulse_rise
             values, truth = tabulate(samples, names)
-            if method == "auto" or not (fit := regress(values, truth[:, which])):
+            fit = regress(values, truth[:, which])
+            if not fit:
                 continue
             row: Row = {"pressure": pressure, "method": method}
             fits.append(row | {"r": fit.r, "adjusted_r2": fit.adjusted_r2, "standard_error_mmhg": fit.standard_error})

@@ -1,4 +1,7 @@
-"""A minute's features. They are stored, so a name keeps its meaning for ever: a new measure takes a new name."""
+"""The features of one minute's beats, from which blood pressure is estimated.
+
+They are stored, so a name keeps its meaning for ever: a new measure takes a new name.
+"""
 
 import math
 
@@ -11,8 +14,8 @@ from restbeat.signals.series import BeatSeries, Trace
 
 MINUTE_S = 60
 MARGIN_S = 2  # on each side, for the first and last beat and for the filters to settle
-LEAST_COVERAGE = 0.3  # share of the minute under measured intervals, below which a mean beat is too noisy
-DIGITS = 6  # significant ones: more would only fill the store
+MIN_COVERAGE = 0.3  # share of the minute under measured intervals, below which a mean beat is too noisy
+SIGNIFICANT_DIGITS = 6  # more would only fill the store
 
 
 def measure_features(
@@ -20,14 +23,14 @@ def measure_features(
 ) -> dict[str, float]:
     """What `method`, or with None every method, needs of the minute from 0 to 60 s. What is unknown is left out.
 
-    `traces` are raw, and they and `tracks` are by channel. A chair's `bcg2` stands in where `bcg` has no beats.
+    `traces` are raw, and they and `channel_beats` are by channel. A chair's `bcg2` stands in where `bcg` has no beats.
     """
     features: dict[str, float] = {}
     usable: dict[str, tuple[Trace, BeatSeries]] = {}
     for channel, kind in ("ppg", "ppg"), ("bcg", "bcg"), ("bcg2", "bcg"):
         series = channel_beats.get(channel, BeatSeries()).between(0, MINUTE_S)
         coverage = np.nansum(series.interval_ms) / 1000 / MINUTE_S
-        if kind in usable or coverage < LEAST_COVERAGE:
+        if kind in usable or coverage < MIN_COVERAGE:
             continue
         usable[kind] = traces[channel].between(-MARGIN_S, MINUTE_S + MARGIN_S), series
         if kind == "bcg":
@@ -43,4 +46,4 @@ def measure_features(
         if method not in ("auto", "second-difference") and "ppg" in usable:
             trace, series = usable["ppg"]
             features |= sine_features(trace.between(0, MINUTE_S), series, longest_beat_s)
-    return {name: float(f"{value:.{DIGITS}g}") for name, value in features.items() if math.isfinite(value)}
+    return {name: float(f"{value:.{SIGNIFICANT_DIGITS}g}") for name, value in features.items() if math.isfinite(value)}

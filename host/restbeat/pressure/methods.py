@@ -1,4 +1,4 @@
-"""The methods: which features each uses with which sensors, and how it is fitted."""
+"""The table of blood-pressure methods: which features each uses with which sensors, and how it is fitted."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,40 +14,42 @@ Fit = AutoFit | PublishedFit
 PULSE = ("ppg_bpm", *SLOPES)
 PEAKS = ("ppg_peak_interval_ms", "ppg_peak_variance_ms2", "ppg_c_a")
 RTBP = ("pulse_amplitude", "pulse_bpm", "pulse_rise", "pulse_fall")
+SINBP_M = ("sine_amplitude", "pulse_bpm", "sine_mean", "sine_phase")
 SINBP_STAGES = (RTBP[:2], (*RTBP, "sine_stiffness"), (*RTBP, "sine_stiffness", "sine_residual"))
-RIDGE = 1.0  # on standardised features; the paper's value is not known to us
+RIDGE_PENALTY = 1.0  # on standardised features; the paper's value is not known to us
 
 
 class Method(NamedTuple):
-    """`features` has the names for each set of sensors, best first: a minute takes the first fit that it can."""
+    """A way to estimate pressure: its features, its ridge penalty, and the occasions that it needs.
+
+    `features` has the names for each set of sensors, best first: a minute takes the first fit that it can.
+    """
 
     features: dict[str, tuple[str, ...]]
     penalty: float | None  # None for `auto`
-    least_occasions: int = 6  # one more than least squares has coefficients
+    min_occasions: int = 6  # one more than least squares has coefficients
 
     def fit(self, samples: Sequence[Sample], names: tuple[str, ...], population: Population | None = None) -> Fit:
-        return (
-            fit_auto(samples, names, population)
-            if self.penalty is None
-            else fit_published(samples, names, self.penalty)
-        )
+        if self.penalty is None:
+            return fit_auto(samples, names, population)
+        return fit_published(samples, names, self.penalty)
 
 
 METHODS = {
     "auto": Method(
-        {
+        features={
             "bcg and ppg": (*PULSE, "delay_ms", *OUTLINE),
             "ppg": PULSE,
             "bcg": ("bcg_bpm", *OUTLINE),
             "bcg, any posture": ("bcg_bpm",),
         },
         penalty=None,
-        least_occasions=4,  # its prior supplies the slopes, but fewer cannot outvote a wrong reading
+        min_occasions=4,  # its prior supplies the slopes, but fewer cannot outvote a wrong reading
     ),
-    "second-difference": Method({"bcg and ppg": (*PEAKS, "bcg_b_a"), "ppg": PEAKS}, penalty=0),
-    "rtbp": Method({"ppg": RTBP}, RIDGE),
-    "sinbp-m": Method({"ppg": ("sine_amplitude", "pulse_bpm", "sine_mean", "sine_phase")}, RIDGE),
-    "sinbp-d": Method({"ppg": SINBP_STAGES[-1]}, RIDGE),
+    "second-difference": Method(features={"bcg and ppg": (*PEAKS, "bcg_b_a"), "ppg": PEAKS}, penalty=0),
+    "rtbp": Method(features={"ppg": RTBP}, penalty=RIDGE_PENALTY),
+    "sinbp-m": Method(features={"ppg": SINBP_M}, penalty=RIDGE_PENALTY),
+    "sinbp-d": Method(features={"ppg": SINBP_STAGES[-1]}, penalty=RIDGE_PENALTY),
 }
 
 

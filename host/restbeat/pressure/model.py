@@ -1,4 +1,4 @@
-"""A calibration as it is stored and used."""
+"""One person's blood-pressure model: its estimate for a minute, its summary and its JSON."""
 
 import json
 import textwrap
@@ -15,8 +15,9 @@ from restbeat.pressure.samples import DAY_S, Features
 from restbeat.pressure.validation import MIN_JUDGED_OCCASIONS, MIN_TRAINING_OCCASIONS, Validation
 
 VERSION = 1
-INTERVAL = 0.8
-OLDEST_DAYS = 28  # from the nearest reading; commercial cuffless devices also ask for a cuff about once a month
+INTERVAL_PROBABILITY = 0.8  # the interval is meant to hold a cuff's reading four times in five
+MIN_VERDICT_OCCASION_SHARE = 0.5  # of the most that any part has: a part with fewer does not speak for the model
+MAX_AGE_DAYS = 28  # from the nearest reading; commercial cuffless devices also ask for a cuff about once a month
 POSSIBLE_MMHG = np.transpose([SYSTOLIC_MMHG, DIASTOLIC_MMHG])
 VERDICTS = {
     "tracks": "The sensor tracks the pressure: it predicted later readings clearly better than a guess.",
@@ -29,7 +30,7 @@ VERDICTS = {
 
 @dataclass(frozen=True)
 class Part:
-    """The fit for one set of sensors, to `occasions` between `first_s` and `last_s`."""
+    """The fit for one set of sensors, to `occasions` between `first_s` and `last_s`. The field names are stored."""
 
     sensors: str
     occasions: int
@@ -50,7 +51,8 @@ class Model:
     def verdict(self) -> str:
         """`tracks`, `no_better_than_guess` or `unvalidated`, with the sensors that most readings were taken with."""
         most = max(part.occasions for part in self.parts)
-        return next(part for part in self.parts if part.occasions >= most / 2).validation.verdict
+        main_part = next(part for part in self.parts if part.occasions >= MIN_VERDICT_OCCASION_SHARE * most)
+        return main_part.validation.verdict
 
     def estimate(self, features: Features, time_s: float | None) -> dict[str, Any]:
         """A minute's six pressure fields and `bp_verdict`, or only the `note` that says why there are none.
@@ -62,18 +64,19 @@ class Model:
             wanted = self.parts[-1].sensors.split(",")[0]
             note = f"pressure needs a steady signal from {wanted}, with which it was calibrated"
         for part in self.parts:
-            age_s = OLDEST_DAYS * DAY_S if time_s is None else abs(time_s - part.last_s)
-            if not (found := part.fit.predict(features, age_s)):
+            age_s = MAX_AGE_DAYS * DAY_S if time_s is None else abs(time_s - part.last_s)
+            found = part.fit.predict(features, age_s)
+            if not found:
                 continue
-            if time_s is not None and max(part.first_s - time_s, time_s - part.last_s) > OLDEST_DAYS * DAY_S:
-                note = f"calibration too old: no cuff reading within {OLDEST_DAYS} days, take new ones"
+            if time_s is not None and max(part.first_s - time_s, time_s - part.last_s) > MAX_AGE_DAYS * DAY_S:
+                note = f"calibration too old: no cuff reading within {MAX_AGE_DAYS} days, take new ones"
                 continue
             low, high = POSSIBLE_MMHG
             possible = (low <= found.mmhg) & (found.mmhg <= high) & (found.sd_mmhg >= 0)
             if not possible.all() or found.mmhg[0] <= found.mmhg[1]:
                 return {"note": "the method gave an impossible pressure: calibrate again, or use the method auto"}
-            reach = stdtrit(part.fit.freedom, (1 + INTERVAL) / 2) * found.sd_mmhg
-            figures = np.clip([found.mmhg, found.mmhg - reach, found.mmhg + reach], low, high).round(1)
+            half_width = stdtrit(part.fit.freedom, (1 + INTERVAL_PROBABILITY) / 2) * found.sd_mmhg
+            figures = np.clip([found.mmhg, found.mmhg - half_width, found.mmhg + half_width], low, high).round(1)
             keys = [f"{name}_{key}" for key in ("mmhg", "low", "high") for name in ("sbp", "dbp")]
             return dict(zip(keys, figures.ravel().tolist(), strict=True)) | {"bp_verdict": part.validation.verdict}
         return {"note": note}

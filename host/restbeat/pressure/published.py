@@ -9,13 +9,14 @@ from restbeat.pressure.samples import DRIFT_S, Features, Pair, Prediction, Sampl
 
 # As published:
 RIDGE_LIMITS_MMHG = ((60, 40), (200, 150))
-SINBP_D_GAP_MMHG = 10  # sinBP(D), which alone uses the stiffness, keeps systolic this far above diastolic
+MIN_SINBP_D_GAP_MMHG = 10  # sinBP(D), which alone uses the stiffness, keeps systolic this far above diastolic
 
 
 @dataclass(frozen=True)
 class PublishedFit:
-    """`pressure = (1, z) · coefficients`, where z is each feature less its `centre`, over its `scale`.
+    """A fit of a published method. The fields are stored under these names, so none may be renamed.
 
+    `pressure = (1, z) · coefficients`, where z is each feature less its `centre`, over its `scale`.
     `covariance` is the coefficients', in units of `noise_mmhg` squared. The papers give no intervals: ours is the
     textbook one, with the drift that `auto` assumes.
     """
@@ -30,17 +31,18 @@ class PublishedFit:
     noise_mmhg: Pair
 
     def predict(self, features: Features, age_s: float) -> Prediction | None:
-        """None if a feature is missing."""
+        """The pressure `age_s` from the last reading. None if a feature is missing."""
         if not features.keys() >= set(self.names):
             return None
-        row = np.append(1, (np.array([features[name] for name in self.names]) - self.centre) / self.scale)
+        values = np.array([features[name] for name in self.names])
+        row = np.append(1, (values - self.centre) / self.scale)
         pressure = row @ self.coefficients
         if self.penalty:
             pressure = np.clip(pressure, *RIDGE_LIMITS_MMHG)
         if "sine_stiffness" in self.names:
-            pressure[0] = max(pressure[0], pressure[1] + SINBP_D_GAP_MMHG)
+            pressure[0] = max(pressure[0], pressure[1] + MIN_SINBP_D_GAP_MMHG)
         variance = 1 + row @ self.covariance @ row + age_s / DRIFT_S
-        return Prediction(pressure, np.multiply(self.noise_mmhg, np.sqrt(variance)))
+        return Prediction(mmhg=pressure, sd_mmhg=np.multiply(self.noise_mmhg, np.sqrt(variance)))
 
     def check(self) -> None:
         """Raise `ValueError` if the parts of a stored fit do not go together."""
@@ -49,7 +51,10 @@ class PublishedFit:
 
 
 def fit_published(samples: Sequence[Sample], names: tuple[str, ...], penalty: float) -> PublishedFit:
-    """Ridge regression on features standardised over `samples`; with no penalty, least squares."""
+    """Ridge regression on features standardised over `samples`; with no penalty, least squares.
+
+    Solved directly because the interval needs the coefficients' covariance, which `lstsq` does not return.
+    """
     values, pressure = tabulate(samples, names)
     centre = values.mean(axis=0)
     scale = np.where(np.ptp(values, axis=0) > 0, values.std(axis=0), 1)
@@ -58,5 +63,13 @@ def fit_published(samples: Sequence[Sample], names: tuple[str, ...], penalty: fl
     coefficients = covariance @ rows.T @ pressure
     freedom = max(len(samples) - float(np.trace(covariance @ rows.T @ rows)), 1)
     noise = np.sqrt(((pressure - rows @ coefficients) ** 2).sum(axis=0) / freedom)
-    arrays = (centre, scale, coefficients, covariance, noise)
-    return PublishedFit(names, penalty, freedom, *(array.tolist() for array in arrays))
+    return PublishedFit(
+        names=names,
+        penalty=penalty,
+        freedom=freedom,
+        centre=centre.tolist(),
+        scale=scale.tolist(),
+        coefficients=coefficients.tolist(),
+        covariance=covariance.tolist(),
+        noise_mmhg=noise.tolist(),
+    )

@@ -1,4 +1,4 @@
-"""What the methods are fitted to: each cuff reading, paired with the features of a minute just before it."""
+"""Pairs each cuff reading with the features of a minute just before it: the samples that the methods are fitted to."""
 
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,9 +11,9 @@ from restbeat.errors import InputError
 from restbeat.recording import Floats
 
 MINUTES_BEFORE = 3  # as published
-OCCASION_GAP_S = 240  # guidelines ask for two or three readings, a minute or two apart
-OCCASION_S = 900  # readings that go on for longer are a series, not one sitting
-LIKE_QUALITY = 0.1  # pulses whose quality is this close are equally good, and the latest is nearest the reading
+MAX_OCCASION_GAP_S = 240  # guidelines ask for two or three readings, a minute or two apart
+MAX_OCCASION_S = 900  # readings that go on for longer are a series, not one sitting
+QUALITY_TOLERANCE = 0.1  # pulses whose quality is this close are equally good, and the latest is nearest the reading
 DAY_S = 86_400
 DRIFT_S = 28 * DAY_S  # assumed, not measured: in this time a person's level drifts by as much as their noise
 
@@ -22,7 +22,7 @@ Pair = tuple[float, float]  # systolic, diastolic
 
 
 class Sample(NamedTuple):
-    """A reading in mmHg with its features. `occasion` counts up with time."""
+    """A reading in mmHg with its features. `occasion` counts up with time: readings of one sitting share it."""
 
     time_s: float
     occasion: int
@@ -53,7 +53,8 @@ def pair_readings(
         except InputError as error:
             unused[reading] = str(error)
             continue
-        first, stop = (bisect_right(starts, reading.time_s - 60 * n) for n in (MINUTES_BEFORE + 1, 1))
+        first = bisect_right(starts, reading.time_s - 60 * (MINUTES_BEFORE + 1))
+        stop = bisect_right(starts, reading.time_s - 60)
         usable = [minutes[start] for start in starts[first:stop] if minutes[start].keys() >= needed]
         if reading.moved:
             unused[reading] = "the cuff flagged movement"
@@ -62,19 +63,25 @@ def pair_readings(
         elif not usable:
             unused[reading] = "no steady signal in the three minutes before it"
         else:
-            if not samples or reading.time_s >= min(samples[-1].time_s + OCCASION_GAP_S, began_s + OCCASION_S):
-                occasion = occasion + 1
+            if not samples or reading.time_s >= min(samples[-1].time_s + MAX_OCCASION_GAP_S, began_s + MAX_OCCASION_S):
+                occasion += 1
                 began_s = reading.time_s
-            samples.append(Sample(reading.time_s, occasion, (reading.systolic, reading.diastolic), stillest(usable)))
+            sample = Sample(
+                time_s=reading.time_s,
+                occasion=occasion,
+                pressure=(reading.systolic, reading.diastolic),
+                features=stillest(usable),
+            )
+            samples.append(sample)
     return samples, unused
 
 
 def stillest(minutes: Sequence[Features]) -> Features:
     """The minute with the least BCG RMS or, where there is no BCG, the best pulse."""
-    if recoils := [features for features in minutes if "bcg_rms" in features]:
-        return min(recoils, key=lambda features: features["bcg_rms"])
+    if with_bcg := [features for features in minutes if "bcg_rms" in features]:
+        return min(with_bcg, key=lambda features: features["bcg_rms"])
     best = max(features.get("ppg_quality", 0) for features in minutes)
-    return [features for features in minutes if features.get("ppg_quality", 0) >= best - LIKE_QUALITY][-1]
+    return [features for features in minutes if features.get("ppg_quality", 0) >= best - QUALITY_TOLERANCE][-1]
 
 
 def count_occasions(samples: Sequence[Sample]) -> int:

@@ -1,4 +1,4 @@
-"""A camera's pulses and their sine models, for RTBP and sinBP (Nakazawa, Nagumo and Nozawa)."""
+"""The features of RTBP and sinBP: a PPG's pulses and their sine models (Nakazawa, Nagumo and Nozawa)."""
 
 from typing import NamedTuple
 
@@ -9,19 +9,20 @@ from restbeat.recording import Floats
 from restbeat.signals.series import BeatSeries, Trace
 
 # As published:
-SHORTEST_BEAT_S = 0.25  # also the refractory time
-AMPLITUDE_CHANGE = 0.3  # a beat whose amplitude changed by this share is dropped
-POINTS = 64
+MIN_BEAT_S = 0.25  # also the refractory time
+MAX_AMPLITUDE_CHANGE = 0.3  # a beat whose amplitude changed by this share is dropped
+POINTS_PER_BEAT = 64
 FIRST_FALL = 2 / 3  # the share of a beat that the fall takes, until one has been measured
 # Ours, where the paper is silent:
 WINDOW_BEATS = 0.6  # a peak is the greatest value within this many usual beats, which passes over the dicrotic wave
 PHASES = np.linspace(-np.pi / 2, np.pi / 2, 33)  # searched in steps of 1/64 of a beat
+MIN_ACCEPTED_SHARE = 0.25  # of the minute's beats: fewer would not stand for it
 
-SHARES = np.arange(POINTS) / POINTS
+SHARES = np.arange(POINTS_PER_BEAT) / POINTS_PER_BEAT  # of a beat's length, at which its points lie
 
 
 class Pulses(NamedTuple):
-    """The accepted beats, each from peak to peak. `points` and `model` have a row of `POINTS` values for each."""
+    """The accepted beats, each from peak to peak. `points` and `model` have `POINTS_PER_BEAT` values for each."""
 
     start_s: Floats
     length_s: Floats
@@ -32,12 +33,12 @@ class Pulses(NamedTuple):
 
 
 def fit_pulses(trace: Trace, series: BeatSeries, longest_beat_s: float) -> Pulses:
-    """Cut a PPG into beats and fit the asymmetric sine model to each. The track gives polarity and usual interval."""
+    """Cut a PPG into beats and fit the asymmetric sine model to each. `series` gives polarity and usual interval."""
     samples = series.polarity * trace.samples
     known = np.nan_to_num(samples, nan=-np.inf)
-    reach = round(WINDOW_BEATS * np.nanmedian(series.interval_ms) / 1000 * trace.rate_hz)
-    peaks = np.flatnonzero((known == maximum_filter1d(known, 2 * reach + 1)) & np.isfinite(samples))
-    peaks = peaks[np.diff(peaks, prepend=-np.inf) >= SHORTEST_BEAT_S * trace.rate_hz]
+    half_window = round(WINDOW_BEATS * np.nanmedian(series.interval_ms) / 1000 * trace.rate_hz)
+    peaks = np.flatnonzero((known == maximum_filter1d(known, 2 * half_window + 1)) & np.isfinite(samples))
+    peaks = peaks[np.diff(peaks, prepend=-np.inf) >= MIN_BEAT_S * trace.rate_hz]
     peaks = peaks[(peaks > 0) & (peaks < len(samples) - 1)]
     first = peaks[:-1]
     stop = peaks[1:]
@@ -45,7 +46,8 @@ def fit_pulses(trace: Trace, series: BeatSeries, longest_beat_s: float) -> Pulse
     amplitude = samples[stop] - samples[valleys]  # NaN for a beat with a gap in it
     length_s = (stop - first) / trace.rate_hz
     before = np.concatenate([amplitude[:1], amplitude[:-1]])
-    kept = (np.abs(amplitude - before) < AMPLITUDE_CHANGE * before) & (length_s <= longest_beat_s) & (valleys > first)
+    steady = np.abs(amplitude - before) < MAX_AMPLITUDE_CHANGE * before
+    kept = steady & (length_s <= longest_beat_s) & (valleys > first)
     first = first[kept]
     stop = stop[kept]
     valleys = valleys[kept]
@@ -55,7 +57,8 @@ def fit_pulses(trace: Trace, series: BeatSeries, longest_beat_s: float) -> Pulse
     fall = (valleys - first) / (stop - first)
     points = np.interp(first[:, None] + np.outer(stop - first, SHARES), np.arange(len(samples)), samples)
     model = asymmetric_model(points, amplitude, np.append(FIRST_FALL, fall)[:-1])
-    return Pulses(trace.start_s + first / trace.rate_hz, length_s, amplitude, fall, points, model)
+    start_s = trace.start_s + first / trace.rate_hz
+    return Pulses(start_s=start_s, length_s=length_s, amplitude=amplitude, fall=fall, points=points, model=model)
 
 
 def asymmetric_model(points: Floats, amplitude: Floats, fall: Floats) -> Floats:
@@ -72,7 +75,7 @@ def asymmetric_model(points: Floats, amplitude: Floats, fall: Floats) -> Floats:
 def sine_wave(trace: Trace, series: BeatSeries, longest_beat_s: float = 1.2) -> Trace:
     """A PPG with each beat replaced by its sine model, in the trace's own units and polarity; NaN where none fits.
 
-    `track` is what `find_beats(trace, "ppg")` gave.
+    `series` is what `find_beats(trace, "ppg")` gave.
     """
     cleaned = np.full(len(trace.samples), np.nan)
     if np.isfinite(series.interval_ms).any():
@@ -87,9 +90,9 @@ def sine_wave(trace: Trace, series: BeatSeries, longest_beat_s: float = 1.2) -> 
 def sine_features(trace: Trace, series: BeatSeries, longest_beat_s: float) -> dict[str, float]:
     """The means over the accepted beats of the features of all three methods."""
     pulses = fit_pulses(trace, series, longest_beat_s)
-    if len(pulses.start_s) < len(series.time_s) / 4:  # the few that are left would not stand for the minute
+    if len(pulses.start_s) < MIN_ACCEPTED_SHARE * len(series.time_s):
         return {}
-    harmonic = 2j * (pulses.points @ np.exp(-2j * np.pi * SHARES)) / POINTS  # A e^(iφ) of A sin(2πt/T + φ)
+    harmonic = 2j * (pulses.points @ np.exp(-2j * np.pi * SHARES)) / POINTS_PER_BEAT  # A e^(iφ) of A sin(2πt/T + φ)
     residual = np.sqrt(np.mean((pulses.points - pulses.model) ** 2, axis=1))
     each = {
         "pulse_amplitude": pulses.amplitude,

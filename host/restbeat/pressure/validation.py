@@ -1,4 +1,4 @@
-"""Predicting later readings from earlier ones, and the verdict that follows."""
+"""Forward validation: predicts later cuff readings from earlier ones, and judges whether a fit beats a guess."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -16,9 +16,9 @@ from restbeat.recording import Floats
 
 FOLDS = 5  # as published
 MIN_TRAINING_OCCASIONS = 6  # the least that the first fold trains on: every method can be fitted to these
-MIN_JUDGED_OCCASIONS = 6  # occasions; with fewer, luck decides
-BETTER = 0.9  # an error must be below this share of a guess's to be of any use,
-CONFIDENCE = 0.9  # and lower with this one-sided confidence
+MIN_JUDGED_OCCASIONS = 6  # with fewer, luck decides
+MAX_ERROR_RATIO = 0.9  # an error must be below this share of a guess's to be of any use
+MIN_CONFIDENCE = 0.9  # one-sided, that the error is lower than the guess's at all
 
 Verdict = Literal["tracks", "no_better_than_guess", "unvalidated"]
 Fitter = Callable[[Sequence[Sample]], Fit]
@@ -29,7 +29,10 @@ fit_recent: Fitter = partial(fit_auto, names=())  # no sensor: the readings alon
 
 @dataclass(frozen=True)
 class Validation:
-    """Mean absolute errors over the `occasions` predicted: the fit's, and those of the two guesses."""
+    """A fit's verdict, with the mean absolute errors over the `occasions` predicted: its own and the two guesses'.
+
+    The fields are stored under these names, so none may be renamed.
+    """
 
     verdict: Verdict
     occasions: int = 0
@@ -60,7 +63,7 @@ def fold_errors(folds: Folds, fitter: Fitter) -> Floats:
 
 
 def mean_guess_errors(folds: Folds) -> Floats:
-    """The same for guessing the mean of the earlier readings."""
+    """The errors, as in `fold_errors`, of guessing the mean of the earlier readings."""
     guesses = [(np.mean([sample.pressure for sample in train], axis=0), test) for train, test in folds]
     return np.reshape([guess - sample.pressure for guess, test in guesses for sample in test], (-1, 2))
 
@@ -78,20 +81,29 @@ def validate(samples: Sequence[Sample], fitter: Fitter) -> Validation:
 
 
 def judge(fitted: Floats, guessed: Sequence[Floats], samples: Sequence[Sample]) -> Validation:
-    """A fit tracks if its errors are clearly below both guesses' for systolic, and not above the mean's for diastolic.
+    """The verdict on a fit's errors, given those of the mean guess and of the recent guess.
 
+    A fit tracks if its errors are clearly below both guesses' for systolic, and not above the mean's for diastolic.
     The second guess is there because following recent readings can beat their mean with no sensor at all.
     """
     errors = by_occasion(np.abs(np.stack([fitted, *guessed], axis=1)), samples).reshape(-1, 3, 2)
     errors = errors[np.isfinite(errors).all(axis=(1, 2))]
     count = len(errors)
     if not count:
-        return Validation("unvalidated")
-    own, *guesses = means = errors.mean(axis=0)
+        return Validation(verdict="unvalidated")
+    own, mean_guess, recent_guess = errors.mean(axis=0)
     verdict: Verdict = "unvalidated"
     if count >= MIN_JUDGED_OCCASIONS:
-        gains = errors[:, 1:, 0] - errors[:, :1, 0]
-        clear = gains.mean(axis=0) > stdtrit(count - 1, CONFIDENCE) * gains.std(axis=0, ddof=1) / np.sqrt(count)
-        useful = all(own[0] < BETTER * guess[0] for guess in guesses) and own[1] <= guesses[0][1]
-        verdict = "tracks" if clear.all() and useful else "no_better_than_guess"
-    return Validation(verdict, count, *means.round(2).tolist())
+        gains = errors[:, 1:, 0] - errors[:, :1, 0]  # systolic, over each guess
+        # A one-sided paired t-test. `scipy.stats.ttest_rel` would warn where the gains are all alike.
+        clear = gains.mean(axis=0) > stdtrit(count - 1, MIN_CONFIDENCE) * gains.std(axis=0, ddof=1) / np.sqrt(count)
+        systolic_better = own[0] < MAX_ERROR_RATIO * min(mean_guess[0], recent_guess[0])
+        diastolic_no_worse = own[1] <= mean_guess[1]
+        verdict = "tracks" if clear.all() and systolic_better and diastolic_no_worse else "no_better_than_guess"
+    return Validation(
+        verdict=verdict,
+        occasions=count,
+        error_mmhg=own.round(2).tolist(),
+        mean_guess_mmhg=mean_guess.round(2).tolist(),
+        recent_guess_mmhg=recent_guess.round(2).tolist(),
+    )

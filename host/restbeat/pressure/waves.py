@@ -1,4 +1,4 @@
-"""The a to e waves of a pulse's second difference (Iwasaki, Kaburagi and Kurihara)."""
+"""The features of the method `second-difference`: a pulse's a to e waves (Iwasaki, Kaburagi and Kurihara)."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,22 +12,21 @@ BAND_HZ = (0.7, 6.0)  # as published
 GRID_HZ = 1000  # as published: a step of 1 ms
 LEAD_S = 0.2  # a beat begins this long before its upstroke or largest wave, so that it holds the a wave,
 LEAD_SHARE = 0.35  # or by this share of its length at a fast heart rate
-TAPER = 0.4  # the top share of the spectrum is faded out, or a corner at an end or a gap would ripple throughout
-PEAK_WITHIN_S = 0.3  # a pulse peaks within this time of its steepest rise
+TAPER_SHARE = 0.4  # the top share of the spectrum is faded out, or a corner at an end or a gap would ripple throughout
+MAX_PEAK_DELAY_S = 0.3  # a pulse peaks within this time of its steepest rise
 
 
 def on_grid(samples: Floats, rate_hz: float) -> Trace:
     """A band-passed signal at every millisecond, by Fourier interpolation: a spline's second difference has corners.
 
-    At an odd rate the step is up to a few per cent finer, for the sake of a quick transform.
+    At an odd rate the step is up to a few per cent finer, for the sake of a quick transform. `scipy.signal.resample`
+    would replace only the two transforms: the ramp, the lengths and the taper would remain.
     """
-    closing = np.linspace(
-        samples[-1], samples[0], fft.next_fast_len(len(samples) + round(rate_hz), True) - len(samples)
-    )
-    count = len(samples) + len(closing)
-    fine = fft.next_fast_len(round(count * GRID_HZ / rate_hz), True)
-    bins = fft.rfft(np.append(samples, closing)) * (fine / count)
-    bins *= np.sin(np.pi / 2 * np.minimum(np.linspace(1, 0, len(bins)) / TAPER, 1)) ** 2
+    count = fft.next_fast_len(len(samples) + round(rate_hz), real=True)
+    ramp = np.linspace(samples[-1], samples[0], count - len(samples))  # back to the start, as the transform wraps round
+    fine = fft.next_fast_len(round(count * GRID_HZ / rate_hz), real=True)
+    bins = fft.rfft(np.append(samples, ramp)) * (fine / count)
+    bins *= np.sin(np.pi / 2 * np.minimum(np.linspace(1, 0, len(bins)) / TAPER_SHARE, 1)) ** 2
     wave = fft.irfft(bins, fine)
     return Trace(wave[: len(samples) * fine // count], rate_hz * fine / count)
 
@@ -53,7 +52,7 @@ def find_waves(curve: Floats, beats: NDArray[np.intp], length: int) -> NDArray[n
 
 
 def wave_features(channel: str, trace: Trace, series: BeatSeries) -> dict[str, float]:
-    """The mean ratios b/a to e/a of the track's beats, and for a PPG the mean and variance of the peak intervals."""
+    """The mean ratios b/a to e/a of the beats, and for a PPG the mean and variance of the peak intervals."""
     grid = on_grid(series.polarity * band_pass(trace.samples, trace.rate_hz, *BAND_HZ), trace.rate_hz)
     wave = grid.samples
     curve = second_difference(grid.samples)
@@ -61,10 +60,11 @@ def wave_features(channel: str, trace: Trace, series: BeatSeries) -> dict[str, f
     waves = find_waves(curve, beats, round(np.nanmedian(series.interval_ms) / 1000 * grid.rate_hz))
     features = {}
     for name, column in zip("bcde", waves.T[1:], strict=True):
-        if (found := column >= 0).any():
+        found = column >= 0
+        if found.any():
             features[f"{channel}_{name}_a"] = float(np.mean(curve[column[found]] / curve[waves[found, 0]]))
     if channel == "ppg":
-        peaks = [beat + wave[beat : beat + round(PEAK_WITHIN_S * GRID_HZ)].argmax() for beat in beats]
+        peaks = [beat + wave[beat : beat + round(MAX_PEAK_DELAY_S * GRID_HZ)].argmax() for beat in beats]
         interval_ms = np.diff(peaks)[np.isfinite(series.interval_ms[1:])] * 1000 / grid.rate_hz
         features |= {"ppg_peak_interval_ms": interval_ms.mean(), "ppg_peak_variance_ms2": interval_ms.var()}
     return features
