@@ -1,4 +1,4 @@
-"""A whole recording through the monitor."""
+"""Measures a whole recording, by passing it through the monitor minute by minute."""
 
 from collections.abc import Iterator
 
@@ -14,6 +14,7 @@ DEFAULTS = Settings()
 
 
 def _rate_alone(minute: Minute) -> Minute:
+    """The minute without the figures that a video of a face cannot support."""
     if minute.hr_bpm is None:
         return minute
     kept = {name: getattr(minute, name) for name in ("present", "hr_bpm", "movement", "coverage", "source", "beats")}
@@ -29,7 +30,7 @@ def measure(
     brief: bool = False,
     every_method: bool = False,
 ) -> Iterator[Minute]:
-    """Its minutes, in flat memory. `progress` draws a bar on a terminal; the other flags are the monitor's."""
+    """The recording's minutes, in flat memory. `progress` draws a bar on a terminal; other flags are the monitor's."""
     if unknown := recording.channels.keys() - set(CHANNELS):
         raise InputError(f"unknown channel {min(unknown)!r}; the channels are {', '.join(CHANNELS)}")
     if not recording.channels.keys() & {*HEART_CHANNELS, *PAD_CHANNELS}:
@@ -38,7 +39,7 @@ def measure(
         settings, model, features=features, every_method=every_method, dated=recording.start is not None, brief=brief
     )
     shown = _rate_alone if recording.rate_only else lambda minute: minute
-    hidden = None if progress else True
+    hidden = None if progress else True  # with None, tqdm draws only on a terminal
     with tqdm(total=int(recording.duration_s // 60), unit="min", delay=1, leave=False, disable=hidden) as bar:
         for now_s, blocks in recording.blocks(STEP_S):
             for block in blocks:

@@ -1,4 +1,4 @@
-"""Many recordings to their result folders, on every core."""
+"""Analyses many recordings in parallel, and writes a folder of results for each."""
 
 import os
 import signal
@@ -22,14 +22,14 @@ from restbeat.recording import Recording
 
 @dataclass(frozen=True)
 class Outcome:
-    """What was found in one recording, or why it could not be read."""
+    """A line about one recording: what was found in it, or why it could not be read."""
 
     text: str
     failed: bool = False
 
 
 def result_folders(paths: Sequence[Path], out: Path) -> list[Path]:
-    """`out/<stem>`. Later files of the same stem get `<stem>-2` and so on, skipping the stems of others."""
+    """Each file's folder, `out/<stem>`. Later files of a stem get `<stem>-2` and so on, skipping others' stems."""
     stems = {path.stem.casefold() for path in paths}
     given = set()
     folders = []
@@ -62,11 +62,20 @@ def analyze_file(
         write_results(map(tally, measure(recording, settings, model, progress=progress, brief=True)), recording, folder)
     except (InputError, OSError) as error:
         why = in_words(error)
-        return Outcome(why if str(path) in why else f"{path}: {why}", failed=True)
+        return Outcome(text=why if str(path) in why else f"{path}: {why}", failed=True)
+    if not rates and not reasons:
+        return Outcome(text=f"{path}: too short for a minute -> {folder}")
     found = [f"a heart rate in {len(rates)} of {len(rates) + reasons.total()} minutes"]
-    found += [f"mean {fmean(rates):.1f} bpm"] if rates else []
+    if rates:
+        found.append(f"mean {fmean(rates):.1f} bpm")
     found += [f"{count} {why}" for why, count in reasons.most_common()]
-    return Outcome(f"{path}: {', '.join(found) if rates or reasons else 'too short for a minute'} -> {folder}")
+    return Outcome(text=f"{path}: {', '.join(found)} -> {folder}")
+
+
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def analyze_files(
@@ -79,14 +88,13 @@ def analyze_files(
 ) -> Iterator[Outcome]:
     """One outcome for each file, in order. A file that cannot be read does not stop the others."""
     paths = list({path.resolve(): path for path in paths}.values())
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    jobs = min(jobs or cores, len(paths))
+    jobs = min(jobs or _usable_cores(), len(paths))
     work = partial(analyze_file, read=read, settings=settings, model=model, progress=jobs == 1)
     if jobs == 1:
         yield from map(work, paths, result_folders(paths, out))
         return
     # The workers ignore Ctrl-C: leaving the pool ends them, without a traceback from each.
-    with Pool(jobs, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
+    with Pool(jobs, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)) as pool:
         pending = [pool.apply_async(work, job) for job in zip(paths, result_folders(paths, out), strict=True)]
         outcomes = (result.get() for result in pending)
         for outcome in tqdm(outcomes, total=len(paths), unit="file", delay=1, leave=False, disable=None):

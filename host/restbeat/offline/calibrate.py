@@ -1,4 +1,4 @@
-"""The minutes of recordings that cuff readings are paired with. Only those are measured."""
+"""Measures recordings for a calibration: only the minutes just before each cuff reading."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -12,7 +12,7 @@ from restbeat.monitor import MARGIN_AFTER_S, MARGIN_BEFORE_S, Minute, Monitor, S
 from restbeat.pressure.samples import MINUTES_BEFORE, Features
 from restbeat.recording import Block, Recording
 
-OVERLAP_S = 60  # by which one file may run into the next, as when a start is noted to the minute
+MAX_OVERLAP_S = 60  # by which one file may run into the next, as when a start is noted to the minute
 
 
 def measure_before(
@@ -30,11 +30,11 @@ def measure_before(
         starts[name] = [start_s for start_s in wanted if -60 < start_s - recording.zero_s < recording.duration_s]
     in_order = sorted(recordings.items(), key=lambda item: item[1].zero_s)
     for (name, earlier), (other, later) in pairwise(in_order):
-        if earlier.zero_s + earlier.duration_s > later.zero_s + OVERLAP_S:
+        if earlier.zero_s + earlier.duration_s > later.zero_s + MAX_OVERLAP_S:
             raise InputError(f"{name} and {other} cover the same time: give one person's recordings, each once")
     minutes: dict[float, Features] = {}
     total = sum(map(len, starts.values()))
-    hidden = None if progress else True
+    hidden = None if progress else True  # with None, tqdm draws only on a terminal
     with tqdm(total=total, unit="min", delay=1, leave=False, disable=hidden) as bar:
         for name, recording in in_order:
             for minute in measure_minutes(recording, starts[name], settings):
@@ -54,10 +54,12 @@ def measure_minutes(recording: Recording, starts_s: list[float], settings: Setti
         last_s = start_s
         until_s = start_s + 60 + MARGIN_AFTER_S
         for name, channel in recording.channels.items():
-            offsets = (math.ceil((time_s - recording.zero_s) * channel.rate_hz) for time_s in (pushed_s, until_s))
-            first, stop = (min(max(offset, 0), channel.length) for offset in offsets)
+            first = max(math.ceil((pushed_s - recording.zero_s) * channel.rate_hz), 0)
+            stop = min(math.ceil((until_s - recording.zero_s) * channel.rate_hz), channel.length)
             if stop > first:
-                monitor.push(Block(name, recording.zero_s, channel.rate_hz, first, channel.read(first, stop)))
+                samples = channel.read(first, stop)
+                block = Block(name, zero_s=recording.zero_s, rate_hz=channel.rate_hz, first=first, samples=samples)
+                monitor.push(block)
         pushed_s = until_s
         given = monitor.advance(until_s) if until_s < end_s else monitor.finish(end_s)
         yield from (minute for minute in given if minute.time_s in starts_s)

@@ -34,7 +34,9 @@ def write_comparison(comparison: Comparison, folder: Path, zone: tzinfo | None) 
     folder.mkdir(parents=True, exist_ok=True)
     for name, rows in (comparison.tables | {"predictions": predictions(comparison, zone)}).items():
         with (folder / f"{name}.csv").open("w", newline="", encoding="utf-8") as file:
-            csv.writer(file).writerows([*rows[:1], *(cells(row, 6) for row in rows)])
+            writer = csv.writer(file)
+            writer.writerows(rows[:1])  # a row's keys are the header
+            writer.writerows(cells(row, digits=6) for row in rows)
     draw_bland_altman(comparison, folder / PLOT)
     sections = [section(*SECTIONS[name], rows) for name, rows in comparison.tables.items() if rows]
     sections.insert(1, f'<h2>Bland-Altman plots</h2><img src="{PLOT}" alt="Each error against its pressure">')
@@ -50,13 +52,17 @@ def summarise(comparison: Comparison) -> str:
     verdicts = {row["method"]: row["verdict"] for row in comparison.tables["forward"]}
     lines = [f"Mean error on {len(comparison.judged)} later readings (systolic / diastolic mmHg):"]
     for method, errors in comparison.errors.items():
-        lines.append("  {:<18}{:5.1f} /{:5.1f}  {}".format(method, *np.abs(errors).mean(axis=0), verdicts[method]))
+        systolic, diastolic = np.abs(errors).mean(axis=0)
+        lines.append(f"  {method:<18}{systolic:5.1f} /{diastolic:5.1f}  {verdicts[method]}")
     return "\n".join(line.rstrip() for line in (*lines, skipped(comparison)) if line)
 
 
 def skipped(comparison: Comparison) -> str:
+    """A sentence that names the methods left out, or nothing if none was."""
+    if not comparison.skipped:
+        return ""
     names = ", ".join(comparison.skipped)
-    return names and f"Left out for want of a usable ppg (for a heart under 50 a minute, see --longest-beat): {names}"
+    return f"Left out for want of a usable ppg (for a heart under 50 a minute, see --longest-beat): {names}"
 
 
 def predictions(comparison: Comparison, zone: tzinfo | None) -> list[Row]:
@@ -75,12 +81,12 @@ def cells(row: Row, digits: int) -> list[str]:
 
 def section(title: str, text: str, rows: list[Row]) -> str:
     head = "".join(f"<th>{name.replace('_', ' ')}" for name in rows[0])
-    body = "".join("\n<tr>" + "".join(f"<td>{escape(cell)}" for cell in cells(row, 3)) for row in rows)
+    body = "".join("\n<tr>" + "".join(f"<td>{escape(cell)}" for cell in cells(row, digits=3)) for row in rows)
     return f"\n<h2>{title}</h2><p>{text}</p><table><tr>{head}{body}</table>"
 
 
 def draw_bland_altman(comparison: Comparison, path: Path) -> None:
-    """For each method and pressure: the forward errors, their mean, and the 95 % limits of agreement."""
+    """Plot, for each method and pressure, the forward errors, their mean, and the 95 % limits of agreement."""
     from matplotlib.figure import Figure
 
     truth = np.array([sample.pressure for sample in comparison.judged])
@@ -91,11 +97,11 @@ def draw_bland_altman(comparison: Comparison, path: Path) -> None:
         for axes, (method, errors) in zip(grid[which], comparison.errors.items(), strict=True):
             error = errors[:, which]
             mean = error.mean()
-            reach = 1.96 * error.std(ddof=1)
+            half_width = 1.96 * error.std(ddof=1)
             axes.scatter(truth[:, which] + error / 2, error, s=12)
-            for level, style in (mean, "-"), (mean - reach, "--"), (mean + reach, "--"):
+            for level, style in (mean, "-"), (mean - half_width, "--"), (mean + half_width, "--"):
                 axes.axhline(level, color="0.4", linestyle=style, linewidth=1)
-            axes.set_title(f"{method}\n{mean:+.1f} ± {reach:.1f}", fontsize=10)
+            axes.set_title(f"{method}\n{mean:+.1f} ± {half_width:.1f}", fontsize=10)
         grid[which, 0].set_ylabel(f"{pressure}: estimate − cuff")
     figure.supxlabel("Mean of estimate and cuff (all in mmHg)", fontsize=10)
     figure.savefig(path, dpi=110)

@@ -1,4 +1,4 @@
-"""The report: one HTML file that needs nothing else. Its tables and caveats can be read where scripts do not run."""
+"""A night's report as one self-contained HTML file. Its tables and caveats can be read where scripts do not run."""
 
 import json
 import re
@@ -13,7 +13,9 @@ from restbeat.store.summary import PRESSURES
 
 STATIC = Path(__file__).parent / "static"
 PRINT_PIXEL_RATIO = 3  # plots are drawn at about 300 dots an inch, whatever the screen has
-PRESSURE = "{0}/{3} <span>({1}–{2} / {4}–{5})</span><small>{6}</small>"  # PRESSURES, then the verdict
+PRESSURE_CELL = (
+    "{sbp_mmhg}/{dbp_mmhg} <span>({sbp_low}–{sbp_high} / {dbp_low}–{dbp_high})</span><small>{verdict}</small>"
+)
 HOUR_COLUMNS = {
     "in_bed_min": "Present<small>min</small>",
     "measured_min": "Measured<small>min</small>",
@@ -60,7 +62,7 @@ fill(document.getElementById("night"), nightFigures(night, {{ dated: {json.dumps
 
 
 def json_element(name: str, value: Any) -> str:
-    """Data for a script, which no text in it can break out of."""
+    """A script element that holds `value` as JSON, and that no text in it can break out of."""
     text = json.dumps(value, separators=(",", ":")).replace("<", r"\u003c")
     return f'<script id="{name}" type="application/json">{text}</script>'
 
@@ -70,7 +72,8 @@ def _text(file: str) -> str:
 
 
 def _period(hours: list[dict[str, Any]], dated: bool) -> str:
-    start, end = (datetime.fromisoformat(time) for time in (hours[0]["start"], hours[-1]["end"]))
+    start = datetime.fromisoformat(hours[0]["start"])
+    end = datetime.fromisoformat(hours[-1]["end"])
     if not dated:
         return f"{(end - start).total_seconds() / 60:.0f} min, counted from the first sample: the file has no date"
     return f"{start:%a} {start.day} {start:%b %Y, %H:%M} to {end:%a} {end.day} {end:%b %Y, %H:%M} ({end:%Z})"
@@ -85,22 +88,27 @@ def _hours(night: dict[str, Any], dated: bool) -> str:
     def cells(label: str, figures: dict[str, Any]) -> list[str]:
         row = [label, *(_number(figures[name]) for name in HOUR_COLUMNS)]
         if verdict := figures["bp_verdict"]:
-            return [*row, PRESSURE.format(*(_number(figures[name]) for name in PRESSURES), VERDICTS[verdict]["short"])]
-        return row + ["–"] * bool(estimated)
+            numbers = {name: _number(figures[name]) for name in PRESSURES}
+            row.append(PRESSURE_CELL.format(**numbers, verdict=VERDICTS[verdict]["short"]))
+        elif estimated:
+            row.append("–")
+        return row
 
-    rows = [cells(_clock(hour["start"]) if dated else f"{n}:00", hour) for n, hour in enumerate(night["hours"])]
+    rows = []
+    for n, hour in enumerate(night["hours"]):
+        label = _clock(hour["start"]) if dated else f"{n}:00"
+        rows.append(cells(label, hour))
     return _table("Hour by hour", headings, rows, cells("All", night["summary"]))
 
 
 def _cuff(readings: list[dict[str, Any]]) -> str:
     headings = ["Time", "Systolic<small>mmHg</small>", "Diastolic<small>mmHg</small>", "Pulse<small>bpm</small>"]
-    rows = [
-        [
-            _clock(r["time"]) + " (moved)" * r["moved"],
-            *(_number(r[name]) for name in ("systolic", "diastolic", "pulse")),
-        ]
-        for r in readings
-    ]
+    rows = []
+    for reading in readings:
+        label = _clock(reading["time"])
+        if reading["moved"]:
+            label += " (moved)"
+        rows.append([label, *(_number(reading[name]) for name in ("systolic", "diastolic", "pulse"))])
     return _table("Cuff readings", headings, rows) if rows else ""
 
 

@@ -3,21 +3,22 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import groupby, pairwise
-from math import inf, nan
+from math import nan
 from typing import Any
 
 import numpy as np
 
 from restbeat.cuff import CuffReading
-from restbeat.monitor import Minute
+from restbeat.monitor import Beat, Minute
 from restbeat.recording import Floats
 from restbeat.signals.variability import spectrum, successive
 from restbeat.store import Store
 from restbeat.store.summary import Calendar, summarise
 
-MOST_PAIRS = 4000  # more points than this only blacken a Poincaré plot
+MAX_POINCARE_POINTS = 4000  # more points than this only blacken a Poincaré plot
 SPECTRUM_MINUTES = 5  # the Task Force's short-term window
-TRIMMED = 0.2  # of the windows at each end, by power: one restless window would outweigh an hour of quiet ones
+TRIMMED_SHARE = 0.2  # of the windows at each end, by power: one restless window would outweigh an hour of quiet ones
+MAX_MINUTE_STEP_S = 90  # successive minutes start 60 s apart, and 120 s with one missing
 CUFF_MARGIN_S = 900  # a reading taken just before lying down or after getting up belongs to the night
 
 
@@ -26,19 +27,19 @@ def describe(minutes: Iterable[Minute], readings: Iterable[CuffReading], calenda
     kept: list[Minute] = []
     beats = []
     for minute in minutes:
-        while kept and kept[-1].time_s + 90 < minute.time_s:
+        while kept and kept[-1].time_s + MAX_MINUTE_STEP_S < minute.time_s:
             kept.append(Minute(kept[-1].time_s + 60, note="not recorded"))
             beats.append(_intervals(kept[-1]))
         kept.append(replace(minute, beats=(), features={}))
         beats.append(_intervals(minute))
-    start_s, end_s = (kept[0].time_s, kept[-1].time_s + 60) if kept else (inf, -inf)
+    during = readings_during(readings, kept[0].time_s, kept[-1].time_s + 60) if kept else []
     hours = [list(run) for _, run in groupby(kept, lambda minute: _hour(calendar.iso(minute.time_s)))]
     return {
         "summary": summarise(kept),
         "minutes": [minute.message(calendar.zone) for minute in kept],
         "hours": [_span(run, calendar) | summarise(run) for run in hours],
-        "gaps": [_span(list(run), calendar) | {"reason": reason} for reason, run in groupby(kept, _lack) if reason],
-        "cuff": [describe_reading(reading, calendar) for reading in readings_during(readings, start_s, end_s)],
+        "gaps": [_span(list(run), calendar) | {"reason": why} for why, run in groupby(kept, _gap_reason) if why],
+        "cuff": [describe_reading(reading, calendar) for reading in during],
         "poincare": _poincare(beats),
         "spectrum": _spectrum(beats),
     }
@@ -71,29 +72,42 @@ def _span(run: Sequence[Minute], calendar: Calendar) -> dict[str, Any]:
     return {"start": calendar.iso(run[0].time_s), "end": calendar.iso(run[-1].time_s + 60)}
 
 
-def _lack(minute: Minute) -> str | None:
+def _gap_reason(minute: Minute) -> str | None:
     """Why the minute has no heart rate."""
     if minute.hr_bpm is not None:
         return None
-    return minute.note or ("nobody there" if minute.present is False else "not measured")
+    if minute.note:
+        return minute.note
+    return "nobody there" if minute.present is False else "not measured"
 
 
 def _intervals(minute: Minute) -> Floats:
     """Rows of time and measured interval. A minute that was not good enough for a variability is one gap."""
-    rows = [(beat.time_s, nan if beat.interpolated else beat.interval_ms or nan) for beat in minute.beats]
-    return np.array(rows if rows and minute.rmssd_ms is not None else [(minute.time_s, nan)])
+    if not minute.beats or minute.rmssd_ms is None:
+        return np.array([(minute.time_s, nan)])
+    return np.array([(beat.time_s, _measured_ms(beat)) for beat in minute.beats])
+
+
+def _measured_ms(beat: Beat) -> float:
+    if beat.interpolated:
+        return nan
+    return beat.interval_ms or nan
 
 
 def _poincare(beats: list[Floats]) -> dict[str, list[float]]:
     earlier, later = successive(np.concatenate([np.empty((0, 2)), *beats])[:, 1])
-    shown = np.random.default_rng(0).permutation(len(earlier))[:MOST_PAIRS]  # a stride could lock on to breathing
+    order = np.random.default_rng(0).permutation(len(earlier))  # a stride could lock on to breathing
+    shown = order[:MAX_POINCARE_POINTS]
     return {"earlier_ms": earlier[shown].round(1).tolist(), "later_ms": later[shown].round(1).tolist()}
 
 
 def _spectrum(beats: list[Floats]) -> dict[str, list[float]]:
+    """The trimmed mean of the spectra of successive windows. `beats` has each minute's `_intervals`."""
     edges = range(0, len(beats) + SPECTRUM_MINUTES, SPECTRUM_MINUTES)
     spectra = [spectrum(*np.concatenate(beats[first:stop]).T) for first, stop in pairwise(edges)]
     spectra = sorted(((hz, density) for hz, density in spectra if len(hz)), key=lambda each: each[1].sum())
-    cut = int(TRIMMED * len(spectra))
-    hz, density = np.mean(spectra[cut : len(spectra) - cut], axis=0) if spectra else np.empty((2, 0))
+    if not spectra:
+        return {"hz": [], "ms2_per_hz": []}
+    cut = int(TRIMMED_SHARE * len(spectra))
+    hz, density = np.mean(spectra[cut : len(spectra) - cut], axis=0)
     return {"hz": hz.round(4).tolist(), "ms2_per_hz": density.round(1).tolist()}

@@ -1,4 +1,4 @@
-"""The two things to report on: a recording, and a night in the store."""
+"""Makes the report from either of its sources: a recording, or a night in the store."""
 
 from collections.abc import Sequence
 from datetime import UTC
@@ -34,6 +34,8 @@ def night_report(data_dir: Path, node: str, bounds: tuple[float, float], calenda
         night = stored_night(store, node, bounds, calendar)
         span = store.span(node)
     if not night["minutes"]:
-        stored = f"its nights run from {calendar.date_of(span[0])} to {calendar.date_of(span[1] - 1)}" if span else ""
-        raise InputError(f"nothing of {node} is stored for that night: {stored or 'it has none yet'}")
+        stored = "it has none yet"
+        if span:
+            stored = f"its nights run from {calendar.date_of(span[0])} to {calendar.date_of(span[1] - 1)}"
+        raise InputError(f"nothing of {node} is stored for that night: {stored}")
     return report_html(node, night)

@@ -12,11 +12,14 @@ PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def summarise(time_s: Floats, flow_ml_s: Floats, pressure_mmhg: Floats, beat_s: float) -> str:
-    """The first beat, which shows the start, and the last, which is nearest the steady state."""
+    """Figures of the first beat, which shows the start, and of the last, which is nearest the steady state."""
+
+    def beat_mmhg(n: int) -> Floats:
+        return pressure_mmhg[round(n * beat_s * 1000) : round((n + 1) * beat_s * 1000) + 1]
+
     last = round(time_s[-1] / beat_s) - 1
-    first_mmhg, last_mmhg = (
-        pressure_mmhg[round(n * beat_s * 1000) : round((n + 1) * beat_s * 1000) + 1] for n in (0, last)
-    )
+    first_mmhg = beat_mmhg(0)
+    last_mmhg = beat_mmhg(last)
     peak = flow_ml_s[: len(first_mmhg)].argmax()
     return (
         f"Peak flow: {flow_ml_s[peak]:.0f} mL/s at {time_s[peak]:.3f} s\n"
@@ -29,7 +32,7 @@ def summarise(time_s: Floats, flow_ml_s: Floats, pressure_mmhg: Floats, beat_s: 
 
 def write_table(file: IO[str], time_s: Floats, flow_ml_s: Floats, pressure_mmhg: Floats) -> None:
     table = np.column_stack((time_s, flow_ml_s, pressure_mmhg))
-    np.savetxt(file, table, "%.3f", ",", header="time_s,flow_ml_s,pressure_mmhg", comments="")
+    np.savetxt(file, table, fmt="%.3f", delimiter=",", header="time_s,flow_ml_s,pressure_mmhg", comments="")
 
 
 def draw(path: Path, title: str, time_s: Floats, flow_ml_s: Floats, pressure_mmhg: Floats) -> None:

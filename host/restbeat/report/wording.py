@@ -1,4 +1,4 @@
-"""What is said beside the figures, the same on the page and on paper."""
+"""The texts of the verdicts and caveats, which the web page and the report share."""
 
 VERDICTS = {
     "tracks": {
