@@ -1,1 +1,1 @@
-"""The whole path, from a simulated sleeper to minutes on MQTT, in one process and a temporary folder."""
+"""The demo: the whole path, from a simulated sleeper to minutes on MQTT, in one process and a temporary folder."""

@@ -25,16 +25,21 @@ from restbeat.simulator.replay import play
 from restbeat.simulator.sleeper import Sleeper
 
 TOPIC = topics.minute(NODE)
-LAST_MINUTE_S = 60  # how long the daemon may take, once it has every sample
+LAST_MINUTE_TIMEOUT_S = 60  # how long the daemon may take, once it has every sample
+MIN_TURN_MOVEMENT = 0.1  # share of a minute; a scripted turn takes 12 s, twice that
 TEXT_BROWSERS = ("www-browser", "links", "elinks", "lynx", "w3m")  # they would take over the terminal
-ROW = "{:<5}  {:>5} {:>5}  {:>5} {:>5}  {:>23} {:>7}  {}".format
-HEADING = f"{'':7}{'heart rate':>11}  {'breathing':>11}  {'pressure, mmHg':>31}\n" + ROW(
-    "time", "got", "true", "got", "true", "got (80 % intervals)", "true", "verdict or note"
+ROW = "{time:<5}  {hr:>5} {true_hr:>5}  {breaths:>5} {true_breaths:>5}  {pressure:>23} {true_pressure:>7}  {remarks}"
+HEADING = (
+    "        heart rate    breathing                   pressure, mmHg\n"
+    "time     got  true    got  true     got (80 % intervals)    true  verdict or note"
 )
 
 
 def run_demo(minutes: int, speed: float, browser: bool, say: Callable[[str], object]) -> None:
-    """Everything runs on threads of this process, so however it ends, nothing is left running."""
+    """Calibrate on one simulated night, then play `minutes` of the next and `say` each as it comes from MQTT.
+
+    Everything runs on threads of this process, so however it ends, nothing is left running.
+    """
     for name in [name for name in os.environ if name.startswith("RESTBEAT_")]:
         del os.environ[name]  # a real installation's passwords
     sleeper = tonight(minutes, speed)
@@ -67,43 +72,48 @@ def run_demo(minutes: int, speed: float, browser: bool, say: Callable[[str], obj
 
 
 def describe(minute: dict[str, Any], sleeper: Sleeper) -> str:
+    """One row of the table: the measured minute beside the simulator's truth."""
     start = datetime.fromisoformat(minute["time"])
     truth = sleeper.truth(start.timestamp())
-    rates = (
-        minute["hr_bpm"],
-        truth.present and truth.hr_bpm,
-        minute["breaths_per_min"],
-        truth.present and truth.breaths_per_min,
-    )
     pressure = "-"
     if minute["sbp_mmhg"] is not None:
         pressure = "{sbp_mmhg:.0f}/{dbp_mmhg:.0f} ({sbp_low:.0f}-{sbp_high:.0f}/{dbp_low:.0f}-{dbp_high:.0f})"
-    turned = "(the sleeper turned)" if truth.present and truth.movement > 0.1 else None
-    return ROW(
-        f"{start:%H:%M}",
-        *(f"{rate:.1f}" if rate else "-" for rate in rates),
-        pressure.format(**minute),
-        f"{truth.sbp_mmhg:.0f}/{truth.dbp_mmhg:.0f}" if truth.present else "away",
-        "; ".join(filter(None, (minute["bp_verdict"], minute["note"], turned))),
+    remarks = [minute["bp_verdict"], minute["note"]]
+    if truth.present and truth.movement > MIN_TURN_MOVEMENT:
+        remarks.append("(the sleeper turned)")
+    return ROW.format(
+        time=f"{start:%H:%M}",
+        hr=_rate(minute["hr_bpm"]),
+        true_hr=_rate(truth.hr_bpm) if truth.present else "-",
+        breaths=_rate(minute["breaths_per_min"]),
+        true_breaths=_rate(truth.breaths_per_min) if truth.present else "-",
+        pressure=pressure.format(**minute),
+        true_pressure=f"{truth.sbp_mmhg:.0f}/{truth.dbp_mmhg:.0f}" if truth.present else "away",
+        remarks="; ".join(filter(None, remarks)),
     )
 
 
+def _rate(per_min: float | None) -> str:
+    return f"{per_min:.1f}" if per_min else "-"
+
+
 def open_page(url: str) -> None:
-    """Only where there is a desktop, or the user has named a browser."""
+    """Open the page in a graphical browser, if there is a desktop or the user has named a browser."""
     if sys.platform == "darwin" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER"))):
         with suppress(webbrowser.Error):
-            if getattr(browser := webbrowser.get(), "name", "") not in TEXT_BROWSERS:
+            browser = webbrowser.get()
+            if getattr(browser, "name", "") not in TEXT_BROWSERS:
                 browser.open(url)
 
 
 def _received(payloads: SimpleQueue[bytes], playing: Future[None], end_s: float) -> Iterator[dict[str, Any]]:
     """Each minute up to the one that ends at `end_s`. If the board fails, so does this."""
-    busy_s = time.monotonic()
-    while time.monotonic() < busy_s + LAST_MINUTE_S:
+    last_playing_s = time.monotonic()
+    while time.monotonic() < last_playing_s + LAST_MINUTE_TIMEOUT_S:
         if playing.done():
             playing.result()
         else:
-            busy_s = time.monotonic()
+            last_playing_s = time.monotonic()
         with suppress(Empty):
             minute = json.loads(payloads.get(timeout=0.2))
             yield minute

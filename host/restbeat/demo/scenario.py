@@ -21,22 +21,27 @@ from restbeat.store import Store
 from restbeat.web import Health
 
 NODE = "demo"
-LAST_NIGHT_S, CUFF_EVERY_S = 75 * 60, 300  # just enough readings for a verdict, since the user is waiting
+LAST_NIGHT_S = 75 * 60  # just enough readings for a verdict, since the user is waiting
+CUFF_EVERY_S = 300  # far enough apart for each reading to be an occasion of its own
 LAST_NIGHT_SEED = 6  # a night on which the pressure moves, so that there is something to learn
 CYCLE_S = 1200  # tonight's script repeats after this long
 HEAD_START_S = 60  # sampled at once, so that the first minute comes soon at any speed
-SUBSCRIBE_S = 30
+SUBSCRIBE_TIMEOUT_S = 30  # the broker is in this process, so this is generous
+MQTT_PORTS = (1883, 0)  # the usual one, or else any that is free
+WEB_PORTS = (8450, 0)
 CONFIG = """\
 [mqtt]
-listen = "127.0.0.1:{}"
+listen = "127.0.0.1:{mqtt_port}"
 discovery = false
 [web]
-listen = "127.0.0.1:{}"
-[nodes.{}]
+listen = "127.0.0.1:{web_port}"
+[nodes.{node}]
 """
 
 
 class DemoDaemon(Daemon):
+    """A daemon whose page and reports say that they are simulated."""
+
     def health(self) -> Health:
         return replace(super().health(), simulated=True)
 
@@ -67,7 +72,8 @@ def calibrate(folder: Path, before: Sleeper) -> tuple[Model, int]:
         count, _ = import_readings(store, NODE, sleeper.cuff_readings(CUFF_EVERY_S))
         store.request_refit(NODE)
         refit(store, NODE)
-        if not (model := current_model(store, NODE)):
+        model = current_model(store, NODE)
+        if not model:
             raise InputError(f"the demo's calibration failed: {store.fit_problem(NODE)}")
     return model, count
 
@@ -75,8 +81,8 @@ def calibrate(folder: Path, before: Sleeper) -> tuple[Model, int]:
 def open_daemon(folder: Path) -> Daemon:
     """A daemon with the embedded broker, on the usual ports or else on free ones."""
     path = folder / "restbeat.toml"
-    for ports in itertools.product((1883, 0), (8450, 0)):
-        path.write_text(CONFIG.format(*ports, NODE))
+    for mqtt_port, web_port in itertools.product(MQTT_PORTS, WEB_PORTS):
+        path.write_text(CONFIG.format(mqtt_port=mqtt_port, web_port=web_port, node=NODE))
         try:
             return DemoDaemon(load_config(path))
         except InputError as error:
@@ -96,7 +102,7 @@ def subscription(broker: Mqtt, topic: str) -> Iterator[SimpleQueue[bytes]]:
     client.connect(*broker.address)
     client.loop_start()
     try:
-        if not subscribed.wait(SUBSCRIBE_S):
+        if not subscribed.wait(SUBSCRIBE_TIMEOUT_S):
             raise InputError(f"the demo's broker at {broker.address} does not answer")
         yield payloads
     finally:

@@ -1,4 +1,4 @@
-"""What the API answers and does, apart from HTTP. docs/web.md lists the fields: they are promises."""
+"""The JSON API's endpoints, apart from HTTP. docs/web.md lists the fields, which must keep working."""
 
 import math
 from contextlib import suppress
@@ -24,26 +24,31 @@ from restbeat.store import Store
 from restbeat.web.daemon_view import DaemonView
 
 WAVE_RATE_HZ = 100  # about a point for each pixel of a ten-second plot
+MAX_SUFFIX_CHARACTERS = 8  # of an upload's name, with the dot: it goes into a temporary file's name
+MIN_NIGHT_YEAR = 1970  # stored times count from it
+MAX_NIGHT_YEAR = 9998  # a night ends on the next day, and Python's dates end with 9999
+
 Json = dict[str, Any]
 
 
 class Api:
-    """Each method may block, and raises `InputError` for a bad request."""
+    """The endpoints, a method each. A method may block, and raises `InputError` for a bad request."""
 
-    def __init__(self, config: Config, live: DaemonView, store: Store) -> None:
+    def __init__(self, config: Config, daemon: DaemonView, store: Store) -> None:
         self._config = config
-        self._live = live
+        self._daemon = daemon
         self._store = store
         self._calendar = calendar_of(config)
 
     def nodes(self) -> Json:
-        health = self._live.health()
+        health = self._daemon.health()
         states = [self._state(node) for node in self._config.nodes]
         return {"nodes": states, "broker_connected": health.broker_connected, "disk_full": health.disk_full}
 
     def live(self, node: str) -> Json:
         state = self._state(node)
-        if not state["online"] or not (live_view := self._live.live_view(node)):
+        live_view = self._daemon.live_view(node) if state["online"] else None
+        if not live_view:
             return state | {"hr_bpm": None, "waves": {}, "pads": {}}
         waves = {
             name: _wave(trace, live_view.channel_beats.get(name, BeatSeries()))
@@ -60,7 +65,9 @@ class Api:
     def night(self, node: str, night: str) -> Json:
         if night == "last":
             time_s = self._store.last_present_s(node, *ALL_TIME)
-            chosen = self._calendar.date_of(self._live.state(node).now_s if time_s is None else time_s)
+            if time_s is None:
+                time_s = self._daemon.state(node).now_s
+            chosen = self._calendar.date_of(time_s)
         else:
             chosen = _date(night)
         return {"date": str(chosen)} | stored_night(self._store, node, self._calendar.bounds(chosen), self._calendar)
@@ -72,17 +79,16 @@ class Api:
         problem = fit.problem
         try:
             model = load_model(fixed) if fixed else calibration.current_model(self._store, node)
-        except (InputError, OSError) as error:  # the readings can still be seen to
+        except (InputError, OSError) as error:  # the readings can still be listed and removed
             problem = f"the model cannot be read: {error}"
         in_use = fit.model and fit.model.to_json() == self._store.model(node)
         occasions = max(part.occasions for part in fit.model.parts) if fit.model else 0
         needed_for_verdict = max(0, MIN_TRAINING_OCCASIONS + MIN_JUDGED_OCCASIONS - occasions)
         unused = dict(fit.unused)
-        readings = [
-            {"id": id, **describe_reading(reading, self._calendar)}
-            | {"unused": unused.get(reading) if active else "taken before the calibration was reset"}
-            for id, reading, active in self._store.readings(node)
-        ]
+        readings = []
+        for id, reading, active in self._store.readings(node):
+            why = unused.get(reading) if active else "taken before the calibration was reset"
+            readings.append({"id": id, **describe_reading(reading, self._calendar), "unused": why})
         return {
             "fixed": bool(fixed),
             "model": _model(model),
@@ -94,7 +100,7 @@ class Api:
         }
 
     def add_reading(self, node: str, body: bytes) -> Json:
-        now_s = self._live.state(node).now_s
+        now_s = self._daemon.state(node).now_s
         reading = calibration.parse_reading(body, now_s, self._config.zone)
         id = calibration.add_reading(self._store, node, reading, now_s)
         return {"id": id, **describe_reading(reading, self._calendar)}
@@ -108,8 +114,10 @@ class Api:
         if options.get("date_order", "dmy") not in ("dmy", "mdy", "ymd"):
             raise InputError("date_order must be dmy, mdy or ymd")
         suffix = Path(name).suffix
+        if not suffix[1:].isalnum() or len(suffix) > MAX_SUFFIX_CHARACTERS:
+            suffix = ""
         with TemporaryDirectory() as folder:
-            path = Path(folder, "upload" + (suffix if suffix[1:].isalnum() and len(suffix) < 9 else ""))
+            path = Path(folder, "upload" + suffix)
             path.write_bytes(body)
             try:
                 found = read_cuff(
@@ -121,7 +129,7 @@ class Api:
                 )
             except InputError as error:
                 raise InputError(str(error).replace(str(path), name).replace(path.name + ":", name + ":")) from None
-        added, refused = calibration.import_readings(self._store, node, found.readings, self._live.state(node).now_s)
+        added, refused = calibration.import_readings(self._store, node, found.readings, self._daemon.state(node).now_s)
         return {
             "added": added,
             "known": len(found.readings) - added - len(refused),
@@ -130,7 +138,7 @@ class Api:
         }
 
     def _state(self, node: str) -> Json:
-        state = self._live.state(node)
+        state = self._daemon.state(node)
         minute = self._store.last_minute(node)
         return {
             "node": node,
@@ -144,7 +152,8 @@ class Api:
 
 def _date(text: str) -> date:
     with suppress(ValueError):
-        if 1970 <= (night := date.fromisoformat(text)).year < 9999:
+        night = date.fromisoformat(text)
+        if MIN_NIGHT_YEAR <= night.year <= MAX_NIGHT_YEAR:
             return night
     raise InputError(f"{text!r} is not a night; give the date of its evening, such as 2025-03-01, or `last`")
 
@@ -158,7 +167,10 @@ def _rounded(value: float | None, digits: int) -> float | None:
 
 
 def _wave(trace: Trace, series: BeatSeries) -> Json:
-    """Thinned by keeping each step's largest sample, so that a heart sound, all above that rate, still shows."""
+    """A trace and its beats for the live plot, thinned to about `WAVE_RATE_HZ`.
+
+    Each step's largest sample is kept: a low-pass filter, as in `scipy.signal.decimate`, would weaken a heart sound.
+    """
     step = max(1, int(trace.rate_hz // WAVE_RATE_HZ))
     steps = trace.samples[: len(trace.samples) // step * step].reshape(-1, step)
     largest = steps[np.arange(len(steps)), np.abs(steps).argmax(axis=1)] * series.polarity

@@ -1,4 +1,4 @@
-"""What the page needs to know from the running daemon, beyond what is in the store."""
+"""The interface through which the web server reads the running daemon's state, beyond what is in the store."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -13,7 +13,7 @@ class NodeState:
 
     `now_s` is the latest sample's time for a node that declares its own clock, else the host's time. `problem` says in
     plain words what is wrong, such as a missing port or ADC. Each of `counters` only grows while the daemon runs, and
-    is served as the metric `restbeat_node_<name>_total`: its name is a promise.
+    is served as the metric `restbeat_node_<name>_total`: its name must not change.
     """
 
     online: bool
@@ -25,7 +25,7 @@ class NodeState:
 
 @dataclass(frozen=True)
 class Health:
-    """The daemon as a whole. `outbox` counts the messages that wait for the broker."""
+    """The state of the daemon as a whole. `outbox` counts the messages that wait for the broker."""
 
     running: bool  # its main loop has turned lately
     broker_connected: bool
@@ -35,12 +35,15 @@ class Health:
 
 
 class DaemonView(Protocol):
-    """Called from the web server's threads, only while a request is being answered, and only for configured nodes."""
+    """The running daemon, as the web server sees it.
+
+    Called from the server's threads, only while a request is being answered, and only for configured nodes.
+    """
 
     def health(self) -> Health: ...
 
     def state(self, node: str) -> NodeState:
-        """Must be cheap: it is called for every node in turn."""
+        """The node's state now. Must be cheap: it is called for every node in turn."""
 
     def live_view(self, node: str) -> LiveView | None:
-        """The monitor's glance at the latest sample, or None if there are no samples. About twice a second."""
+        """The latest seconds of signal with their beats, or None if there are none. Called about twice a second."""

@@ -1,4 +1,4 @@
-"""Who may ask: the token, and the defences against other sites open in the owner's browser."""
+"""Access control: the token, and the defences against other sites open in the owner's browser."""
 
 import hmac
 from asyncio import IncompleteReadError
@@ -11,7 +11,8 @@ from aiohttp.typedefs import Handler, Middleware
 from restbeat.config import Address
 
 COOKIE_AGE_S = 365 * 86400  # a phone on the bedside table should not ask every morning
-LOGIN_BYTES = 4096  # all that is read from somebody who has not shown the token
+MAX_LOGIN_BYTES = 4096  # all that is read from somebody who has not shown the token
+PUBLIC_PATHS = ("/healthz", "/figures/style.css", "/static/page.css", "/static/icon.svg")  # health, and the login form
 HEADERS = {
     "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'",
     "Cross-Origin-Resource-Policy": "same-origin",
@@ -38,12 +39,17 @@ async def same_origin(request: web.Request, handler: Handler) -> web.StreamRespo
         foreign = site not in ("same-origin", "none") and not link
     else:  # browsers send Sec-Fetch-Site only to loopback and over TLS
         foreign = request.headers.get("Origin", f"://{request.host}").partition("://")[2] != request.host
-    return refusal(403, "requests from other sites are refused") if foreign else await handler(request)
+    if foreign:
+        return refusal(403, "requests from other sites are refused")
+    return await handler(request)
 
 
 @web.middleware
 async def loopback_names(request: web.Request, handler: Handler) -> web.StreamResponse:
-    """Without a token, a site that points its own name at 127.0.0.1 (DNS rebinding) shows only in the Host header."""
+    """Refuse a request whose Host header is not a loopback name.
+
+    Without a token, a site that points its own name at 127.0.0.1 (DNS rebinding) shows only in that header.
+    """
     try:
         host = urlsplit(f"//{request.host}").hostname or ""
     except ValueError:
@@ -54,9 +60,12 @@ async def loopback_names(request: web.Request, handler: Handler) -> web.StreamRe
 
 
 def token_guard(token: str) -> Middleware:
-    """Programs send the token as a bearer. A browser types it once into a form, and keeps a cookie made from it."""
-    proof = hmac.digest(token.encode(), b"restbeat page", "sha256").hex()
-    cookie = f"restbeat-{proof[:8]}"  # daemons on one host share a cookie jar
+    """A middleware that refuses requests without the token.
+
+    Programs send it as a bearer. In a browser it is typed once into a form, which sets a cookie made from it.
+    """
+    cookie_value = hmac.digest(token.encode(), b"restbeat page", "sha256").hex()
+    cookie = f"restbeat-{cookie_value[:8]}"  # daemons on one host share a cookie jar
     form = (Path(__file__).parent / "static" / "login.html").read_text("utf-8")
 
     def same(given: str, secret: str) -> bool:
@@ -66,17 +75,18 @@ def token_guard(token: str) -> Middleware:
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
         if request.method == "POST" and request.path == "/":
             try:
-                body = await request.content.readexactly(LOGIN_BYTES)
+                body = await request.content.readexactly(MAX_LOGIN_BYTES)
             except IncompleteReadError as shorter:
                 body = shorter.partial
-            if not same(unquote_plus(body.decode("latin-1").removeprefix("token=")).strip(), token.strip()):
+            typed = unquote_plus(body.decode("latin-1").removeprefix("token="))
+            if not same(typed.strip(), token.strip()):
                 return web.Response(text=form.replace(" hidden>", ">"), content_type="text/html", status=401)
             response = web.Response(status=303, headers={"Location": "."})
-            response.set_cookie(cookie, proof, max_age=COOKIE_AGE_S, httponly=True, samesite="Lax")
+            response.set_cookie(cookie, cookie_value, max_age=COOKIE_AGE_S, httponly=True, samesite="Lax")
             return response
         scheme, _, bearer = request.headers.get("Authorization", "").partition(" ")
-        shown = (scheme.lower() == "bearer" and same(bearer, token)) or same(request.cookies.get(cookie, ""), proof)
-        if shown or request.path in ("/healthz", "/figures/style.css", "/static/page.css", "/static/icon.svg"):
+        has_token = scheme.lower() == "bearer" and same(bearer, token)
+        if has_token or same(request.cookies.get(cookie, ""), cookie_value) or request.path in PUBLIC_PATHS:
             return await handler(request)
         if request.path == "/":
             response = web.Response(text=form, content_type="text/html", status=401)

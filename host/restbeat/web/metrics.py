@@ -1,4 +1,7 @@
-"""The daemon's state in Prometheus's text format. Nothing about anybody's body is in it."""
+"""The daemon's state in Prometheus's text format. Nothing about anybody's body is in it.
+
+The format takes a few lines to write, too few to be worth a dependency on prometheus_client.
+"""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,4 @@
-"""Every address that the server answers, and how errors leave it."""
+"""The web server's routes, and the mapping of errors to HTTP statuses."""
 
 import asyncio
 import json
@@ -21,62 +21,67 @@ from restbeat.web.api import Api
 from restbeat.web.daemon_view import DaemonView
 from restbeat.web.metrics import metrics_text
 
-UPLOAD_BYTES = 2_000_000  # decades of readings; a whole Apple Health export goes through `restbeat cuff import`
+MAX_UPLOAD_BYTES = 2_000_000  # decades of readings; a whole Apple Health export goes through `restbeat cuff import`
 WORKERS = 2  # so that the live wave goes on while a night loads
 STATIC = Path(__file__).parent / "static"
-NODE = "/api/v1/nodes/{node}"
-SIMULATED = (
+NODE_PATH = "/api/v1/nodes/{node}"
+SIMULATED_NOTICE = (
     '<p class="notice warn"><b>Simulated.</b> This is the demo: no person or sensor is behind these figures.</p>'
 )
 
 log = logging.getLogger(__name__)
 
 
-def application(config: Config, live: DaemonView, token: str | None) -> web.Application:
+def application(config: Config, daemon: DaemonView, token: str | None) -> web.Application:
     store = Store(config.data_dir)
     workers = ThreadPoolExecutor(WORKERS, "web")
-    answers = Api(config, live, store)
-    words = document.json_element("words", WORDS | {"upload_bytes": UPLOAD_BYTES})
+    api = Api(config, daemon, store)
+    words = document.json_element("words", WORDS | {"upload_bytes": MAX_UPLOAD_BYTES})
     page = (STATIC / "index.html").read_text("utf-8").replace("<!-- words -->", words)
 
-    async def ask(request: web.Request, answer: Callable[..., Any], **more: Any) -> Any:
+    async def in_worker(request: web.Request, endpoint: Callable[..., Any], **more: Any) -> Any:
+        """Call `endpoint` on a worker thread, with the path's variables as keywords. An unknown node is a 404."""
         node = request.match_info.get("node")
         if node is not None and node not in config.nodes:
             raise web.HTTPNotFound(text=f"there is no node {node!r}")
-        return await asyncio.wrap_future(workers.submit(answer, **request.match_info, **more))
+        return await asyncio.wrap_future(workers.submit(endpoint, **request.match_info, **more))
 
-    def api(answer: Callable[..., Any]) -> Handler:
+    def json_handler(endpoint: Callable[..., Any]) -> Handler:
         async def handle(request: web.Request) -> web.Response:
-            return _json(await ask(request, answer))
+            return _json(await in_worker(request, endpoint))
 
         return handle
 
     async def add_reading(request: web.Request) -> web.Response:
-        return _json(await ask(request, answers.add_reading, body=await _body(request)))
+        return _json(await in_worker(request, api.add_reading, body=await _body(request)))
 
     async def import_readings(request: web.Request) -> web.Response:
         options = {name: value for name, value in request.query.items() if value}
-        return _json(await ask(request, answers.import_readings, body=await _body(request), options=options))
+        return _json(await in_worker(request, api.import_readings, body=await _body(request), options=options))
 
     async def report(request: web.Request) -> web.Response:
         node = request.match_info["node"]
-        night = await ask(request, answers.night)
+        night = await in_worker(request, api.night)
         if not night["minutes"]:
             raise web.HTTPNotFound(text=f"nothing is stored for the night of {night['date']}")
-        saved = {"Content-Disposition": f'attachment; filename="restbeat-{node}-{night["date"]}.html"'}
-        name = f"{node} (simulated)" if live.health().simulated else node
-        return web.Response(text=document.report_html(name, night), content_type="text/html", headers=saved)
+        attachment = {"Content-Disposition": f'attachment; filename="restbeat-{node}-{night["date"]}.html"'}
+        name = f"{node} (simulated)" if daemon.health().simulated else node
+        return web.Response(text=document.report_html(name, night), content_type="text/html", headers=attachment)
 
     async def index(request: web.Request) -> web.Response:
-        notice = SIMULATED if live.health().simulated else ""
+        notice = SIMULATED_NOTICE if daemon.health().simulated else ""
         return web.Response(text=page.replace("<!-- simulated -->", notice), content_type="text/html")
 
     async def healthz(request: web.Request) -> web.Response:
-        running = live.health().running
-        return web.json_response({"status": "ok" if running else "stalled"}, status=200 if running else 503)
+        if daemon.health().running:
+            return web.json_response({"status": "ok"})
+        return web.json_response({"status": "stalled"}, status=503)
+
+    def read_metrics() -> str:
+        return metrics_text(daemon.health(), {node: daemon.state(node) for node in config.nodes})
 
     async def metrics(request: web.Request) -> web.Response:
-        text = await ask(request, lambda: metrics_text(live.health(), {n: live.state(n) for n in config.nodes}))
+        text = await in_worker(request, read_metrics)
         return web.Response(body=text.encode(), headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"})
 
     async def close(app: web.Application) -> None:
@@ -84,7 +89,7 @@ def application(config: Config, live: DaemonView, token: str | None) -> web.Appl
         store.close()
 
     access = guards.token_guard(token) if token else guards.loopback_names
-    app = web.Application(middlewares=[_errors, guards.same_origin, access], client_max_size=UPLOAD_BYTES)
+    app = web.Application(middlewares=[_errors, guards.same_origin, access], client_max_size=MAX_UPLOAD_BYTES)
     app.on_response_prepare.append(guards.add_headers)
     app.on_cleanup.append(close)
     routes = [
@@ -93,23 +98,23 @@ def application(config: Config, live: DaemonView, token: str | None) -> web.Appl
         web.static("/figures", document.STATIC),
         web.get("/healthz", healthz),
         web.get("/metrics", metrics),
-        web.get("/api/v1/nodes", api(answers.nodes)),
-        web.get(NODE + "/live", api(answers.live)),
-        web.get(NODE + "/nights", api(answers.nights)),
-        web.get(NODE + "/nights/{night}", api(answers.night)),
-        web.get(NODE + "/nights/{night}/report", report),
-        web.get(NODE + "/calibration", api(answers.calibration)),
-        web.post(NODE + "/cuff", add_reading),
-        web.post(NODE + "/cuff/import", import_readings),
-        web.delete(NODE + "/cuff/{id:[0-9]{1,18}}", api(answers.remove_reading)),
+        web.get("/api/v1/nodes", json_handler(api.nodes)),
+        web.get(NODE_PATH + "/live", json_handler(api.live)),
+        web.get(NODE_PATH + "/nights", json_handler(api.nights)),
+        web.get(NODE_PATH + "/nights/{night}", json_handler(api.night)),
+        web.get(NODE_PATH + "/nights/{night}/report", report),
+        web.get(NODE_PATH + "/calibration", json_handler(api.calibration)),
+        web.post(NODE_PATH + "/cuff", add_reading),
+        web.post(NODE_PATH + "/cuff/import", import_readings),
+        web.delete(NODE_PATH + "/cuff/{id:[0-9]{1,18}}", json_handler(api.remove_reading)),
     ]
     app.add_routes(routes)
     return app
 
 
 async def _body(request: web.Request) -> bytes:
-    if (request.content_length or 0) > UPLOAD_BYTES:
-        raise web.HTTPRequestEntityTooLarge(UPLOAD_BYTES, request.content_length or 0)
+    if (request.content_length or 0) > MAX_UPLOAD_BYTES:
+        raise web.HTTPRequestEntityTooLarge(MAX_UPLOAD_BYTES, request.content_length or 0)
     return await request.read()
 
 
@@ -124,7 +129,7 @@ async def _errors(request: web.Request, handler: Handler) -> web.StreamResponse:
     except InputError as error:
         return guards.refusal(400, str(error))
     except web.HTTPRequestEntityTooLarge:
-        limit = f"an upload may be {UPLOAD_BYTES / 1e6:g} MB at most; use `restbeat cuff import` for a larger file"
+        limit = f"an upload may be {MAX_UPLOAD_BYTES / 1e6:g} MB at most; use `restbeat cuff import` for a larger file"
         return guards.refusal(413, limit)
     except web.RequestPayloadError:
         return guards.refusal(400, "the request's body is damaged")

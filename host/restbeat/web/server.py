@@ -14,7 +14,7 @@ from restbeat.errors import InputError
 from restbeat.web.daemon_view import DaemonView
 from restbeat.web.routes import application
 
-STOP_WAIT_S = 2.0  # for requests under way; well inside systemd's patience
+STOP_TIMEOUT_S = 2.0  # for requests under way; well inside systemd's stop timeout
 MALFORMED = (HttpProcessingError, web.RequestPayloadError)  # their messages quote the request, token and all
 
 log = logging.getLogger(__name__)
@@ -22,14 +22,14 @@ log.addFilter(lambda record: not (record.exc_info and isinstance(record.exc_info
 
 
 class Server:
-    """Serves `app` on `listener` until `stop`. `url` opens the page on this machine, and holds no secret."""
+    """A thread that serves `app` on `listener` until `stop`. `url` opens the page locally, and holds no secret."""
 
     def __init__(self, app: web.Application, listener: socket.socket) -> None:
         host, port = listener.getsockname()[:2]
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
         self.url = f"http://{Address(host, port)}/"
         self._loop = asyncio.new_event_loop()
-        self._runner = web.AppRunner(app, logger=log, access_log=None, shutdown_timeout=STOP_WAIT_S)
+        self._runner = web.AppRunner(app, logger=log, access_log=None, shutdown_timeout=STOP_TIMEOUT_S)
         self._thread = threading.Thread(target=self._loop.run_forever, name="web", daemon=True)
         self._thread.start()
         asyncio.run_coroutine_threadsafe(self._serve(listener), self._loop).result()
@@ -45,13 +45,14 @@ class Server:
         self._loop.close()
 
 
-def start(config: Config, live: DaemonView) -> Server:
+def start(config: Config, daemon: DaemonView) -> Server:
     """Listen on `config.web.listen`. Raises InputError if that is taken, or open to others without a token."""
     address = config.web.listen
     token = config.web.token
+    family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
     try:
-        listener = socket.create_server(address, family=socket.AF_INET6 if ":" in address.host else socket.AF_INET)
+        listener = socket.create_server(address, family=family)
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "no such address"
         raise InputError(f"cannot serve the page on {address}: {cause}; change [web] listen") from None
-    return Server(application(config, live, token), listener)
+    return Server(application(config, daemon, token), listener)
