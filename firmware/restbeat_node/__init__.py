@@ -1,4 +1,4 @@
-"""The node: it samples, buffers, sends, and resends. It runs on MicroPython, CircuitPython and CPython."""
+"""The node's firmware: it samples, buffers, sends, and resends. It runs on MicroPython, CircuitPython and CPython."""
 
 import gc
 

@@ -1,11 +1,17 @@
-"""Single-shot conversions on an ADS1115 or ADS1015, without allocating. Registers as in TI's datasheet SBAS444."""
+"""The driver for an ADS1115 or ADS1015 ADC, in single-shot mode. Registers as in TI's datasheet SBAS444.
+
+Adafruit's library waits out each conversion, with no time-out, and allocates on each read, which a hard interrupt may
+not. This driver allocates nothing, and starts a conversion and collects it in separate calls, so that chips convert
+side by side. Where there is time to wait, `ports/adafruit.py` uses the library.
+"""
 
 try:
     from typing import Any
 except ImportError:
     pass
 
-CONVERSION, CONFIG = 0, 1
+CONVERSION = 0  # the result's register
+CONFIG = 1  # the settings' register
 OS = 0x80  # of the config's high byte. Written: start. Read: idle
 AGAINST_GROUND = 0x40
 RANGE_4V096 = 0x02
@@ -13,7 +19,9 @@ SINGLE_SHOT = 0x01
 COMPARATOR_OFF = 0x03  # of the low byte
 MAX_POLLS = 8  # about 1 ms on the wire: enough for a conversion that began late but still in time
 
-UNFINISHED, SPOILT = -1, -2  # what `result` gives in place of a value
+# What `result` gives in place of a value.
+UNFINISHED = -1  # the conversion is still running
+SPOILT = -2  # the chip has lost its settings
 
 
 class Ads1x15:

@@ -10,7 +10,7 @@ try:
 except ImportError:
     pass
 
-READ_BYTES = 256
+READ_BYTES = 256  # at a time, to spare a board's memory; a computer reads 16 times as much
 ON_BOARD = sys.implementation.name != "cpython"
 IN_PROGRESS = (errno.EINPROGRESS, 119)  # the ESP32's C library has its own number
 if ON_BOARD:
@@ -22,7 +22,10 @@ else:
 
 
 class Connection:
-    """Starts to connect to an entry of `getaddrinfo`. `tls` is an SSLContext. Every failure is an OSError."""
+    """A connection to `address`, an entry of `getaddrinfo`, which begins to open at once.
+
+    `tls` is an SSLContext. Every failure is an OSError.
+    """
 
     def __init__(self, address: "Any", host: str, tls: "Any" = None) -> None:
         self._host = host

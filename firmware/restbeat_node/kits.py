@@ -7,11 +7,13 @@ from typing import NamedTuple
 
 SUPPLY_V = 3.3  # of the ADCs, amplifiers and pad dividers; amplifiers rest at half of it
 RANGE_V = 4.096  # every input is read against ground, 125 uV a count
-I2C_HZ = 400_000
+I2C_HZ = 400_000  # the fastest that the ADCs take without their high-speed mode
 ADDR_PIN = {0x48: "GND", 0x49: "VDD"}  # where an ADC's ADDR pin goes for each address
 
 
 class Input(NamedTuple):
+    """One channel of a kit: where it is wired, and how fast it is sampled."""
+
     channel: str
     adc: int  # I2C address
     pin: int  # A0 to A3
@@ -19,43 +21,100 @@ class Input(NamedTuple):
 
 
 class Adc(NamedTuple):
+    """A model of ADC chip."""
+
     per_s: int  # conversions a second at its fastest setting, good to 10 %
     rate_code: int  # that setting
 
 
 class Board(NamedTuple):
+    """A kind of board that can be a node: its runtime, pins and limits."""
+
     title: str
-    port: str
+    port: str  # the module of `ports` that runs on it
     sda: int | str  # a GPIO number, or a name in CircuitPython's `board`
     scl: int | str
     led: int | str | None
     wifi: bool
-    ring_bytes: int
+    ring_bytes: int  # the memory that it can spare for samples
     max_tick_hz: int  # how finely its runtime can keep time
 
 
-ADCS = {"ads1115": Adc(860, 7), "ads1015": Adc(3300, 6)}
+ADCS = {"ads1115": Adc(per_s=860, rate_code=7), "ads1015": Adc(per_s=3300, rate_code=6)}
 
 BOARDS = {
-    "pico": Board("Raspberry Pi Pico", "micropython", 4, 5, "LED", False, 64_000, 1000),
-    "pico-w": Board("Raspberry Pi Pico W", "micropython", 4, 5, "LED", True, 54_000, 1000),
-    "esp32": Board("ESP32", "micropython", 21, 22, 2, True, 54_000, 1000),
+    "pico": Board(
+        title="Raspberry Pi Pico",
+        port="micropython",
+        sda=4,
+        scl=5,
+        led="LED",
+        wifi=False,
+        ring_bytes=64_000,
+        max_tick_hz=1000,
+    ),
+    "pico-w": Board(
+        title="Raspberry Pi Pico W",
+        port="micropython",
+        sda=4,
+        scl=5,
+        led="LED",
+        wifi=True,
+        ring_bytes=54_000,
+        max_tick_hz=1000,
+    ),
+    "esp32": Board(
+        title="ESP32",
+        port="micropython",
+        sda=21,
+        scl=22,
+        led=2,
+        wifi=True,
+        ring_bytes=54_000,
+        max_tick_hz=1000,
+    ),
     # A board without pins named SDA and SCL, such as a Pico, uses GP4 and GP5.
-    "circuitpython": Board("CircuitPython board", "circuitpython", "SDA", "SCL", "LED", False, 54_000, 500),
-    "pi": Board("Raspberry Pi", "pi", 2, 3, None, True, 3_000_000, 500),
+    "circuitpython": Board(
+        title="CircuitPython board",
+        port="circuitpython",
+        sda="SDA",
+        scl="SCL",
+        led="LED",
+        wifi=False,
+        ring_bytes=54_000,
+        max_tick_hz=500,
+    ),
+    "pi": Board(
+        title="Raspberry Pi",
+        port="pi",
+        sda=2,
+        scl=3,
+        led=None,
+        wifi=True,
+        ring_bytes=3_000_000,
+        max_tick_hz=500,
+    ),
 }
 
 _CHAIR_REST = (
-    Input("bcg", 0x49, 0, 125),
-    Input("bcg2", 0x49, 1, 125),
-    Input("fsr_back", 0x49, 2, 25),
-    Input("fsr_seat", 0x49, 3, 25),
+    Input("bcg", adc=0x49, pin=0, rate_hz=125),
+    Input("bcg2", adc=0x49, pin=1, rate_hz=125),
+    Input("fsr_back", adc=0x49, pin=2, rate_hz=25),
+    Input("fsr_seat", adc=0x49, pin=3, rate_hz=25),
 )
 KITS = {
-    ("bed", "ads1115"): (Input("bcg", 0x48, 0, 250), Input("ppg", 0x48, 1, 125), Input("fsr_bed", 0x48, 2, 25)),
-    ("bed", "ads1015"): (Input("bcg", 0x48, 0, 1000), Input("ppg", 0x49, 1, 125), Input("fsr_bed", 0x49, 2, 25)),
-    ("chair", "ads1115"): (Input("pcg", 0x48, 0, 500), *_CHAIR_REST),
-    ("chair", "ads1015"): (Input("pcg", 0x48, 0, 1000), *_CHAIR_REST),
+    ("bed", "ads1115"): (
+        Input("bcg", adc=0x48, pin=0, rate_hz=250),
+        Input("ppg", adc=0x48, pin=1, rate_hz=125),
+        Input("fsr_bed", adc=0x48, pin=2, rate_hz=25),
+    ),
+    ("bed", "ads1015"): (
+        Input("bcg", adc=0x48, pin=0, rate_hz=1000),
+        Input("ppg", adc=0x49, pin=1, rate_hz=125),
+        Input("fsr_bed", adc=0x49, pin=2, rate_hz=25),
+    ),
+    ("chair", "ads1115"): (Input("pcg", adc=0x48, pin=0, rate_hz=500), *_CHAIR_REST),
+    ("chair", "ads1015"): (Input("pcg", adc=0x48, pin=0, rate_hz=1000), *_CHAIR_REST),
 }
 
 # CircuitPython and the Pi read the bed kit through Adafruit's library, which waits for each conversion.

@@ -1,4 +1,7 @@
-"""Links carry messages up and commands down. None of them waits, and none promises delivery: the host asks again."""
+"""The link that carries a node's messages to the host and its commands back: serial, and the base of the others.
+
+No link waits, and none promises delivery: the host asks again.
+"""
 
 try:
     from collections.abc import Callable
@@ -10,7 +13,7 @@ HOST_MESSAGE_BYTES = 32_000  # for a node on a computer, which catches up in few
 
 
 class Link:
-    """Holds one outgoing message, and hands it to `write` at most `piece_bytes` at a time.
+    """A link that holds one outgoing message, and hands it to `write` at most `piece_bytes` at a time.
 
     `read()` gives the bytes that have come, if any; `write(data)` gives the number it took. Neither may wait.
     A sender adds frames to a message until it has `message_bytes`. Used as it is, this is the serial link.

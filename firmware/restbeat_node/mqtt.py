@@ -1,7 +1,8 @@
-"""The link over MQTT 3.1.1.
+"""The link over MQTT 3.1.1, with its own small client.
 
-MicroPython's umqtt waits on its socket without a time-out and never pings, so this is the little that a node needs:
-one subscription and publishing, both at QoS 0, since the host's own acknowledgements make up for any loss.
+MicroPython's umqtt.simple blocks, drops any time-out from its socket when it checks for messages, and neither pings nor
+reconnects by itself; umqtt.robust retries for ever and does not subscribe again. So this is the little that a node
+needs: one subscription and publishing, both at QoS 0, since the host's own acknowledgements make up for any loss.
 """
 
 import socket
@@ -15,12 +16,19 @@ try:
 except ImportError:
     pass
 
-CONNECT, CONNACK, PUBLISH, SUBSCRIBE, SUBACK, PINGREQ = 0x10, 0x20, 0x30, 0x82, 0x90, 0xC0
-KEEP_ALIVE_S = 60
-PING_MS = 4000  # after this much silence from the broker
-SILENCE_MS = 12_000  # then the connection is dead, while most of the ring is still free
-HANDSHAKE_MS = 20_000  # TLS takes a board several seconds
-RETRY_MS = 1000
+# The first byte of each kind of packet.
+CONNECT = 0x10
+CONNACK = 0x20
+PUBLISH = 0x30
+SUBSCRIBE = 0x82
+SUBACK = 0x90
+PINGREQ = 0xC0
+
+KEEP_ALIVE_S = 60  # told to the broker, which drops a client that stays silent for half as long again
+PING_AFTER_MS = 4000  # after this much silence from the broker
+MAX_SILENCE_MS = 12_000  # then the connection is dead, while most of the ring is still free
+MAX_HANDSHAKE_MS = 20_000  # TLS takes a board several seconds
+RETRY_MS = 1000  # between tries to connect
 LOOKUP_EVERY = 30  # failed tries between look-ups of the broker's name, which is the one call that waits
 MAX_PACKET_BYTES = 4096  # anything longer is not from the host, and is skipped
 REFUSALS = {4: "the broker refused the user name or password", 5: "the broker refused the user name or password"}
@@ -41,9 +49,10 @@ def _packet(kind: int, *parts: bytes) -> bytes:
 
 
 class MqttLink(Link):
-    """Publishes on `restbeat/<node>/up`, listens on `/down`, and reconnects by itself. `tls` is an SSLContext.
+    """A link that publishes on `restbeat/<node>/up`, listens on `/down`, and reconnects by itself.
 
-    `problem` says why it is not connected, or is None. `refused` is True if the broker itself said no.
+    `tls` is an SSLContext. `problem` says why it is not connected, or is None. `refused` is True if the broker itself
+    said no.
     """
 
     def __init__(
@@ -123,12 +132,12 @@ class MqttLink(Link):
         super().send(self._login)
 
     def _exchange(self, elapsed_ms: int) -> bytes:
-        if self._silent_ms > PING_MS and self.ready() and not self._pinged:
+        if self._silent_ms > PING_AFTER_MS and self.ready() and not self._pinged:
             self._pinged = True
             super().send(_packet(PINGREQ))
         data = super().poll(elapsed_ms)
         if not data:
-            if self._silent_ms > (HANDSHAKE_MS if self._tls and not self._subscribed else SILENCE_MS):
+            if self._silent_ms > (MAX_HANDSHAKE_MS if self._tls and not self._subscribed else MAX_SILENCE_MS):
                 raise OSError("the broker does not answer")
             return b""
         self._silent_ms = 0

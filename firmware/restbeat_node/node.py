@@ -11,14 +11,19 @@ try:
 except ImportError:
     pass
 
-WORKING, NO_HOST, NO_NETWORK, NO_ADC = 1, 2, 3, 4  # and so many flashes of the LED
+# A node's states. Each is also its number of flashes of the LED.
+WORKING = 1
+NO_HOST = 2
+NO_NETWORK = 3
+NO_ADC = 4
+
 ROUND_MS = 5000  # between rounds of flashes: it is a bedroom
-FLASH_EVERY_MS = 400
-FLASH_MS = 40
+FLASH_EVERY_MS = 400  # within a round: slow enough to count
+FLASH_MS = 40  # how long each is lit
 
 
 class Node:
-    """The port calls `sampler.step` on every tick and `serve` in between.
+    """A whole node, apart from its runtime. The port calls `sampler.step` on every tick and `serve` in between.
 
     `open_bus()` gives the I2C bus; it is called again to reset the bus while no ADC answers. `driver` is the ADC's
     class. Set `cooperative` where nothing can interrupt `serve`: it then takes the samples that fall due itself.
@@ -76,7 +81,7 @@ class Node:
         return self.sender.poll(elapsed_ms)
 
     def _reset_bus(self) -> None:
-        """An ADC lets go of a stuck bus by itself after 25 ms, but the board's own controller may not."""
+        """Open the bus anew. An ADC lets go of a stuck bus after 25 ms, but the board's own controller may not."""
         self.sampler.paused = True
         try:
             bus = self._open_bus()

@@ -1,4 +1,4 @@
-"""Works out a node's settings from its kit, and refuses with the arithmetic what its ADCs and bus cannot hold."""
+"""Plans a node's sampling from its kit, and refuses rates that its ADCs, bus or memory cannot hold."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -10,7 +10,7 @@ from restbeat_wire.frames import part_bytes
 
 TICKS_HZ = (200, 250, 500, 1000)  # whole milliseconds; a slower tick would let a sample be more than 2.5 ms off
 SLOW_CLOCK = 0.9  # of the ADC's nominal rate, at worst
-WAKE_MS = 0.025
+WAKE_MS = 0.025  # of the ADC, before each single-shot conversion
 WIRE_MS = 0.335  # at 400 kHz: read the status 0.12, read the result 0.12, write the config 0.095
 CODE_MS = 0.2  # an allowance for the interpreter, for each conversion
 LIBRARY_CODE_MS = 1.5  # the same for Adafruit's library, whose users report 250 to 415 reads a second

@@ -1,8 +1,8 @@
-"""The seconds that the host has not yet acknowledged."""
+"""The ring buffer of sampled seconds that the host has not yet acknowledged."""
 
 
 class Ring:
-    """Holds the newest `capacity_s` seconds, and the one being filled. Beyond that the oldest is overwritten.
+    """A buffer of the newest `capacity_s` seconds, and the one being filled. Beyond that the oldest is overwritten.
 
     Only the producer, which may be an interrupt, changes `written` and `ms`; only the sender changes `acked`.
     """
@@ -31,5 +31,5 @@ class Ring:
         self.written += 1
 
     def end(self) -> None:
-        """There will be no more."""
+        """Mark the stream as over."""
         self.ended = True

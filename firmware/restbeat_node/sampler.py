@@ -1,7 +1,8 @@
-"""Fills the ring, paced by the clock. `step` allocates nothing and keeps below 2^30, so an interrupt may call it.
+"""Samples the ADCs into the ring buffer, paced by the clock.
 
 Time is cut into ticks. In each, every chip hands over the conversion that it began in the last one, and begins the
 next on its schedule. A sample that could not be taken on time is marked as lost: none is repeated or made up.
+`step` allocates nothing and keeps below 2^30, so an interrupt may call it.
 """
 
 from restbeat_node.ads1x15 import SPOILT, UNFINISHED, Ads1x15
@@ -15,11 +16,13 @@ except ImportError:
     pass
 
 CLOCK_MASK = (1 << 29) - 1  # CircuitPython's clock wraps here, and MicroPython's at a multiple of it
-MISSING_AFTER = 3  # errors in a row. The chip is then tried four times a second, so as not to hold up the others
-NOTHING = 0xFF
+MAX_FAILURES = 3  # in a row. The chip is then missing, and tried four times a second so as not to hold up the others
+NO_INPUT = 0xFF  # in a schedule: no input is due in this tick
 
 
 class _Input:
+    """One channel: its pin, its period, and its place in a second's bytes."""
+
     def __init__(self, pin: int, period: int, at: int, count: int) -> None:
         self.pin = pin
         self.period = period  # in ticks
@@ -28,9 +31,11 @@ class _Input:
 
 
 class _Chip:
+    """One ADC, with the input that is due in each tick and the conversion under way."""
+
     def __init__(self, adc: Ads1x15, tick_hz: int) -> None:
         self.adc = adc
-        self.schedule = bytearray(bytes([NOTHING]) * tick_hz)
+        self.schedule = bytearray(bytes([NO_INPUT]) * tick_hz)
         self.due: _Input | None = None  # the input of the last tick
         self.index = 0  # and which of its samples in this second
         self.started = False
@@ -39,7 +44,10 @@ class _Chip:
 
 
 class Sampler:
-    """`settings` come from `plan`. `clock()` counts `clock_hz` times a second; `make_adc(address)` gives a driver."""
+    """The sampler of all of a node's ADCs, which owns the ring and counts what goes wrong.
+
+    `settings` come from `plan`. `clock()` counts `clock_hz` times a second; `make_adc(address)` gives a driver.
+    """
 
     def __init__(
         self,
@@ -75,7 +83,7 @@ class Sampler:
         self.begin()
 
     def begin(self) -> None:
-        """The first tick is due one tick from now. Call it just after starting a timer."""
+        """Make the first tick due one tick from now. Call it just after starting a timer."""
         self._due = ((self._clock() & CLOCK_MASK) + self._tick_length) & CLOCK_MASK
 
     def late(self) -> int:
@@ -84,7 +92,7 @@ class Sampler:
         return late if late <= CLOCK_MASK >> 1 else late - CLOCK_MASK - 1
 
     def poll(self) -> None:
-        """For a loop without a timer: step if it is time."""
+        """Step if it is time. For a loop without a timer."""
         if self.late() >= 0:
             self.step()
 
@@ -101,7 +109,7 @@ class Sampler:
         """A bit for each ADC that does not answer."""
         bits = 0
         for chip in self._chips:
-            if chip.failures >= MISSING_AFTER:
+            if chip.failures >= MAX_FAILURES:
                 bits |= 1 << (chip.adc.address - FIRST_ADC)
         return bits
 
@@ -114,7 +122,7 @@ class Sampler:
             if chip.due:
                 self._collect(chip, chip.due)
             number = chip.schedule[tick]
-            chip.due = due = None if number == NOTHING else self._inputs[number]
+            chip.due = due = None if number == NO_INPUT else self._inputs[number]
             if on_time and chip.rest:
                 chip.rest -= 1
             if due:
@@ -163,7 +171,7 @@ class Sampler:
 
     def _fail(self, chip: _Chip) -> None:
         self.i2c_errors = (self.i2c_errors + 1) & COUNTER_MASK
-        if chip.failures < MISSING_AFTER:
+        if chip.failures < MAX_FAILURES:
             chip.failures += 1
-        if chip.failures == MISSING_AFTER:
+        if chip.failures == MAX_FAILURES:
             chip.rest = self._tick_hz >> 2

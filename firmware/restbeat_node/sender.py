@@ -1,4 +1,4 @@
-"""The node's rules: send each second once, again when asked, and say how things stand."""
+"""The node's half of the protocol: sends each second once, again when asked, and reports its status."""
 
 import json
 import os
@@ -15,14 +15,14 @@ try:
 except ImportError:
     pass
 
-STATUS_MS = 10_000
-QUIET_MS = 1500  # with no second to send for this long, a status lets the host see what it has missed
-HEARD_MS = 25_000  # the host acknowledges within 10 s, and one acknowledgement may be lost
+STATUS_EVERY_MS = 10_000  # between reports of the counters
+MAX_QUIET_MS = 1500  # with no second to send for this long, a status lets the host see what it has missed
+MAX_ACK_AGE_MS = 25_000  # the host acknowledges within 10 s, and one acknowledgement may be lost
 MAX_RANGES = 32  # the host asks again for any that are dropped
 
 
 class Sender:
-    """Moves the ring's seconds over a link. Call `poll` often.
+    """The sender, which moves the ring's seconds over a link. Call `poll` often.
 
     `channels` are as in the protocol's hello, and `start_s` declares the stream's start. `counters` gives the figures
     of a status, and `pause` is called during long work on a runtime that has no interrupts.
@@ -55,11 +55,11 @@ class Sender:
         self._again: list[list[int]] = []
         self._status_in_ms = 0
         self._quiet_ms = 0
-        self._unheard_ms = HEARD_MS
+        self._unheard_ms = MAX_ACK_AGE_MS
 
     def heard(self) -> bool:
         """Whether a host has acknowledged lately."""
-        return self._unheard_ms < HEARD_MS
+        return self._unheard_ms < MAX_ACK_AGE_MS
 
     def finished(self) -> bool:
         """Whether the ring has ended and the host has all of it."""
@@ -71,15 +71,15 @@ class Sender:
         True if a message was begun, so that another may follow at once.
         """
         self._status_in_ms = max(self._status_in_ms - elapsed_ms, 0)
-        self._quiet_ms = min(self._quiet_ms + elapsed_ms, QUIET_MS)
-        self._unheard_ms = min(self._unheard_ms + elapsed_ms, HEARD_MS)
+        self._quiet_ms = min(self._quiet_ms + elapsed_ms, MAX_QUIET_MS)
+        self._unheard_ms = min(self._unheard_ms + elapsed_ms, MAX_ACK_AGE_MS)
         received = self.link.poll(elapsed_ms)
         if received:
             for word, numbers, reason in self._reader.feed(received):
                 self._obey(word, numbers, reason)
         if not self.link.ready():
             return False
-        if not (self._greet or self._again or self._next < self._stop() or self._quiet_ms >= QUIET_MS):
+        if not (self._greet or self._again or self._next < self._stop() or self._quiet_ms >= MAX_QUIET_MS):
             return False
         self.link.send(self._message())
         return True
@@ -113,7 +113,7 @@ class Sender:
         if self._greet or not size or not self._status_in_ms:
             status = self._position(self._next) + struct.pack(frames.COUNTERS, *self._counters())
             message.append(frames.encode(frames.STATUS, self.boot, status, self._pause))
-            self._status_in_ms = STATUS_MS
+            self._status_in_ms = STATUS_EVERY_MS
         self._greet = False
         self._quiet_ms = 0
         return b"".join(message)

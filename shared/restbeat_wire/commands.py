@@ -23,7 +23,7 @@ def command(word: str, *numbers: int, reason: str = "") -> bytes:
 
 
 class CommandReader:
-    """Bytes in; the word, numbers and reason of each command out. Damaged lines are skipped."""
+    """A parser of commands: bytes in; the word, numbers and reason of each out. Damaged lines are skipped."""
 
     def __init__(self) -> None:
         self._rest = b""

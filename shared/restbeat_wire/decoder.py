@@ -26,7 +26,10 @@ def _payload(buffer: bytes, at: int, end: int) -> "bytes | None":
 
 
 class Decoder:
-    """Bytes in, however they are cut; intact frames out. `corrupt` counts the damaged stretches between them."""
+    """A parser of frames: bytes in, however they are cut; intact frames out.
+
+    `corrupt` counts the damaged stretches between them.
+    """
 
     def __init__(self) -> None:
         self.corrupt = 0

@@ -1,4 +1,7 @@
-"""Frames, from a node to the host. Every integer here stays below 2^30, so that a 32-bit board needs no long ones."""
+"""The format of the frames that a node sends to the host, and their checksum.
+
+Every integer here stays below 2^30, so that a 32-bit board needs no long ones.
+"""
 
 import struct
 from array import array
@@ -10,7 +13,12 @@ except ImportError:
 
 VERSION = 1
 MAGIC = b"\xb5R"  # 0xB5 starts no UTF-8 character, so a board's own messages never look like a frame
-HELLO, DATA, STATUS, END = 1, 2, 3, 4
+
+# The kinds of frame.
+HELLO = 1  # the node describes itself
+DATA = 2  # one second of samples
+STATUS = 3  # the node's counters
+END = 4  # the stream is over
 
 HEADER = "<2sBBII"  # magic, version, kind, boot id, payload bytes; the same in every version
 HEADER_BYTES = 14  # with its own checksum, so that a damaged length is never waited for

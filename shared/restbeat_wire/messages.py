@@ -1,4 +1,7 @@
-"""What frames mean to the host. A stream is a row of numbered seconds, counted by the node from its boot."""
+"""The messages that the host reads out of frames: a node's hello, its samples and its status.
+
+A stream is a row of numbered seconds, counted by the node from its boot.
+"""
 
 import json
 import math
@@ -31,8 +34,9 @@ def _text(value: "Any") -> str:
 
 
 class Channel:
-    """Sample `i` is `raw * gain + offset`, taken `delay_s + i / rate_hz` after the stream began.
+    """One channel, as a hello describes it.
 
+    Sample `i` is `raw * gain + offset`, taken `delay_s + i / rate_hz` after the stream began.
     `sample_type` is "h" (16-bit counts) or "d" (float64). `length` is the number of samples in all, for a recording.
     `adc` (an I2C address) and `pin` say where a board's channel is wired.
     """
@@ -67,7 +71,7 @@ class Channel:
 
 
 class Hello:
-    """A node describes itself. Raises ValueError if the description is impossible.
+    """A node's description of itself. Raises ValueError if the description is impossible.
 
     `start_s` is a declared Unix time of the stream's start, or None if the host must fit the node's clock.
     `buffer_s` is how many unacknowledged seconds the node can hold: acknowledge before half of them have come.
@@ -142,7 +146,7 @@ class Data:
 
 
 class End:
-    """The stream is over. It takes the place of one more second, and is acknowledged like one."""
+    """The end of the stream. It takes the place of one more second, and is acknowledged like one."""
 
     size = POSITION_BYTES
 
@@ -151,7 +155,7 @@ class End:
 
 
 class Gap:
-    """The node no longer has the seconds from `first` up to `stop`."""
+    """The seconds from `first` up to `stop`, which the node no longer has."""
 
     def __init__(self, first: int, stop: int) -> None:
         self.first = first

@@ -1,4 +1,4 @@
-"""The host's rules for one node: put its seconds in order, ask for what is missing, and acknowledge.
+"""The host's half of the protocol: puts a node's seconds in order, asks for what is missing, and acknowledges.
 
 receiver = Receiver()
 for event in receiver.feed(link.read(), time.monotonic()):
@@ -21,7 +21,10 @@ MAX_REQUESTS = 6  # at a time: they must fit the 256 bytes that a board's consol
 
 
 class Receiver:
-    """`hello` is the current boot's description, or None; `next` is the first second not yet handed on."""
+    """The host's end of one node's stream: bytes in; events, and replies for the node, out.
+
+    `hello` is the current boot's description, or None; `next` is the first second not yet handed on.
+    """
 
     _acked: int
 

@@ -75,7 +75,7 @@ def test_each_channel_arrives_with_its_own_samples_and_sigterm_ends_it(tmp_path,
 
 
 def test_a_hung_bus_ends_it_so_that_systemd_starts_it_again(plug_in, monkeypatch):
-    monkeypatch.setattr(port, "STUCK_S", 0.1)
+    monkeypatch.setattr(port, "MAX_STALL_S", 0.1)
     i2c, released = BusioI2C(Bus({})), threading.Event()
     i2c.before_transfer = lambda _: released.wait()
     plug_in(lambda: i2c)

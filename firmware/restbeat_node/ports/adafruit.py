@@ -59,6 +59,8 @@ def driver(settings: "dict[str, Any]") -> "type[Ads1x15]":
     base: Any = getattr(adafruit_ads1x15, settings["adc"].upper())
 
     class Chip(base):
+        """The library's chip, with a limit on its wait for a conversion."""
+
         polls = 0
 
         def _conversion_complete(self) -> int:  # the library would wait for ever on a bus that reads as zeros
@@ -68,7 +70,10 @@ def driver(settings: "dict[str, Any]") -> "type[Ads1x15]":
             return super()._conversion_complete()
 
     class LibraryAdc(Ads1x15):
-        """The register driver still makes sure that the chip was idle before, and was not reset meanwhile."""
+        """A driver that converts through the library.
+
+        The register driver still makes sure that the chip was idle before, and was not reset meanwhile.
+        """
 
         _i2c: "Any" = None  # the one that `_chip` was made on
         _value = 0

@@ -1,4 +1,7 @@
-"""CircuitPython, over its USB console. It has no interrupts, so the link works in small pieces between samples."""
+"""The port to CircuitPython, over its USB console.
+
+It has no interrupts, so the link works in small pieces between samples.
+"""
 
 import time
 import traceback
@@ -20,10 +23,10 @@ try:
 except ImportError:
     pass
 
-PIECE_BYTES = 64
-READ_BYTES = 32
+PIECE_BYTES = 64  # written between two ticks: few, so that the next is not late
+READ_BYTES = 32  # read between two ticks, for the same reason
 WATCHDOG_S = 8  # the longest on an RP2040
-RESTART_S = 3
+RESTART_S = 3  # between printing an error and restarting
 
 
 def run(settings: "dict[str, Any]") -> None:

@@ -1,4 +1,4 @@
-"""MicroPython on a Pico, Pico W or ESP32. A timer takes the samples, so the link may stall without harm."""
+"""The port to MicroPython on a Pico, Pico W or ESP32. A timer takes the samples, so the link may stall without harm."""
 
 # mypy: disable-error-code="attr-defined"
 
@@ -18,16 +18,17 @@ except ImportError:
     pass
 
 ESP32 = sys.platform == "esp32"
-SERVE_MS = 6
+SERVE_MS = 6  # the main loop's sleep between turns of the link
 PIECE_BYTES = 64  # every SERVE_MS, which an ESP32's UART sends in time. A write to a full one would hold up its timer
-READ_BYTES = 128
+READ_BYTES = 128  # from the console in one turn, so that a flood cannot hold up the loop
 # A transfer takes 0.12 ms, and a Pico waits within an interrupt. An ESP32's newer driver counts in whole 10 ms.
 I2C_TIMEOUT_US = 20_000 if ESP32 else 1000
 WATCHDOG_MS = 60_000 if ESP32 else 8000  # an RP2040's longest; on an ESP32 a name look-up holds up the feeding timer
-STUCK_S = 60  # of the main loop, whose name look-ups and Wi-Fi writes may each outlast the watchdog
-PROMPT_S = 600  # after Ctrl-C: time enough to flash, and a stray one does not stop the node for good
-RESTART_MS = 3000
-ROUND_TICKS, REST_TICKS = 100, 25  # a board too slow for its rates rests after each round, or even USB would starve
+MAX_STALL_S = 60  # of the main loop, whose name look-ups and Wi-Fi writes may each outlast the watchdog
+MAX_PROMPT_S = 600  # after Ctrl-C: time enough to flash, and a stray one does not stop the node for good
+RESTART_MS = 3000  # between printing an error and restarting
+ROUND_TICKS = 100  # the time spent sampling is added up over this many
+REST_TICKS = 25  # skipped after each round by a board too slow for its rates, or even USB would starve
 MAX_BUSY_PCT = 85  # of a round, as in the plan
 ESP32_HZ = 240_000_000  # its rated speed; MicroPython starts it at 160 MHz
 STEP_CALLS = 10  # as much stack as the sampler's deepest chain of calls
@@ -36,6 +37,8 @@ _running: list = []  # a timer that nothing refers to is collected, and stops
 
 
 class Port:
+    """A node on a MicroPython board, with its timer, watchdog and main loop."""
+
     def __init__(self, settings: "dict[str, Any]") -> None:
         self._settings = settings
         self._timer = machine.Timer(0 if ESP32 else -1)
@@ -55,7 +58,7 @@ class Port:
             self._timer.deinit()
             self._sampler = self._error = None  # frees the ring
             if self._watchdog:  # it cannot be stopped
-                self._feeds = PROMPT_S
+                self._feeds = MAX_PROMPT_S
                 self._timer.init(freq=1, callback=self._feed)
         except Exception as error:
             self._timer.deinit()
@@ -81,7 +84,7 @@ class Port:
         while not self._error:
             try:
                 node.serve()
-                self._feeds = STUCK_S * settings["tick_hz"]
+                self._feeds = MAX_STALL_S * settings["tick_hz"]
             except MemoryError:  # the host will ask again for that frame; if it lasts, the watchdog ends it
                 gc.collect()
             time.sleep_ms(SERVE_MS)
@@ -132,7 +135,10 @@ class Port:
 
 
 def _has_stack(calls: int) -> bool:
-    """An interrupt shares a Pico's 8 kB stack with a TLS handshake. Better to miss a tick than to fail within one."""
+    """Whether the stack has room for that many nested calls.
+
+    An interrupt shares a Pico's 8 kB stack with a TLS handshake. Better to miss a tick than to fail within one.
+    """
     try:
         return not calls or _has_stack(calls - 1)
     except RuntimeError:

@@ -1,4 +1,7 @@
-"""A Raspberry Pi with the ADCs on its own I2C pins. A thread takes the samples, so the link may stall without harm."""
+"""The port to a Raspberry Pi with the ADCs on its own I2C pins.
+
+A thread takes the samples, so the link may stall without harm.
+"""
 
 import sys
 import threading
@@ -11,9 +14,9 @@ from restbeat_node.node import Node
 from restbeat_node.ports.adafruit import BusioBus, driver
 
 CLOCK_HZ = 10_000  # fine enough, and the sampler's count of it then spans a stall of hours
-SERVE_S = 0.02
+SERVE_S = 0.02  # the main loop's sleep between turns of the link
 SWITCH_S = 0.0002  # Python's usual 5 ms between threads is longer than a tick
-STUCK_S = 20  # without a tick, as when the I2C driver hangs
+MAX_STALL_S = 20  # without a tick, as when the I2C driver hangs
 
 
 def run(settings: dict[str, Any], make_i2c: Callable[[], Any], link: Link, watch: Callable[[Node], bool]) -> None:
@@ -46,7 +49,7 @@ def run(settings: dict[str, Any], make_i2c: Callable[[], Any], link: Link, watch
         late_s = 0.0
         while watch(node):
             late_s = late_s + SERVE_S if node.sampler.late() > CLOCK_HZ else 0
-            if late_s > STUCK_S or not sampling.is_alive():
+            if late_s > MAX_STALL_S or not sampling.is_alive():
                 raise TimeoutError("sampling has stopped")
             node.serve()
             time.sleep(SERVE_S)

@@ -1,4 +1,4 @@
-"""The MQTT link on MicroPython's Wi-Fi. The longer the broker is out of reach, the more it starts afresh."""
+"""The MQTT link on MicroPython's Wi-Fi. In an outage it rejoins, then restarts the radio, then the board."""
 
 import machine
 import network
@@ -12,13 +12,15 @@ except ImportError:
     pass
 
 REJOIN_MS = 15_000  # joining and getting an address can take ten seconds
-RADIO_EVERY = 8  # such waits before the radio is turned off and on: a stalled one may still say it is connected
-REBOOT_AFTER = 120  # half an hour
+RESTART_RADIO_EVERY = 8  # such waits before the radio is turned off and on: a stalled one may still say it is connected
+REBOOT_AFTER = 120  # such waits before the whole board restarts: half an hour
 PIECE_BYTES = 512  # at a time: lwIP may wait for memory on a large write, and TLS holds up a soft timer
 UTC_TIME = b"\x17\x0d"  # in DER, what comes before a time written as YYMMDDhhmmssZ
 
 
 class WifiLink(MqttLink):
+    """An MQTT link that also joins the Wi-Fi network, and keeps the date that TLS needs."""
+
     def __init__(self, settings: "dict[str, Any]") -> None:
         broker = settings["mqtt"]
         context = None
@@ -59,7 +61,10 @@ class WifiLink(MqttLink):
         return b""
 
     def _connect(self) -> None:
-        """A board has no calendar. Take the flashing's date, or a later one if the broker's certificate is newer."""
+        """Set the date, then connect.
+
+        A board has no calendar, so it takes the flashing's date, or a later one if the broker's certificate is newer.
+        """
         dates = self._dates
         self._dates = []
         if dates:
@@ -79,9 +84,9 @@ class WifiLink(MqttLink):
         print("restbeat:", (self.problem or "connecting") if joined else "cannot join the Wi-Fi network")
         if self._waits >= REBOOT_AFTER:
             machine.reset()
-        if self._waits % RADIO_EVERY == 0 or not joined:
+        if self._waits % RESTART_RADIO_EVERY == 0 or not joined:
             self.close()
-            self._join(self._waits % RADIO_EVERY == 0)
+            self._join(self._waits % RESTART_RADIO_EVERY == 0)
 
     def _join(self, restart: bool) -> None:
         wlan = self._wlan
