@@ -190,7 +190,7 @@ def test_what_the_node_had_kept_is_not_taken_for_now():
     ],
 )
 def test_what_is_not_a_node_is_described(monkeypatch, sent, words):
-    monkeypatch.setattr(doctor_listening, "SILENCE_S", 0.05)
+    monkeypatch.setattr(doctor_listening, "MAX_SILENCE_S", 0.05)
     pieces = iter([sent])
     with pytest.raises(InputError, match=words):
         examine(Line(lambda: next(pieces, b""), len, "the port", ""), SECONDS, Settings(), len)

@@ -97,7 +97,7 @@ def test_only_a_single_usb_port_is_taken_for_the_board(tmp_path, monkeypatch, co
 
 
 def test_a_port_that_is_in_use_or_silent_is_explained(monkeypatch):
-    monkeypatch.setattr(flash_device, "PROMPT_S", 0.1)
+    monkeypatch.setattr(flash_device, "PROMPT_TIMEOUT_S", 0.1)
     ours, theirs = os.openpty()
     with serial.Serial(name := os.ttyname(theirs), exclusive=True):
         assert "systemctl stop restbeat" in flash(*PICO, "--port", name).stderr

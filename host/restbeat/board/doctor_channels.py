@@ -1,4 +1,4 @@
-"""What one channel's samples say about its sensor, amplifier and wiring."""
+"""The doctor's checks of one channel: a flat line, clipping, hum, low gain, no heartbeat or a stuck pad."""
 
 from typing import NamedTuple
 
@@ -14,28 +14,42 @@ from restbeat_node.kits import SUPPLY_V
 from restbeat_wire.messages import Channel
 
 BANDS_HZ = {"bcg": (1, 10), "pcg": (20, 200), "ppg": (0.7, 6)}  # where the heart is, in each kind of signal
-RAIL_V = 0.05  # a rail-to-rail amplifier comes about this close to its supply
-FLAT_STEPS = 4  # an ADC's own noise spans two or three
-LEAST_STEPS = 40  # across a beat: with fewer, the ADC's steps and noise blur its waves
-CLIPPED_SHARE = 0.4  # of the seconds: settling down clips any amplifier, for fewer than this
-HUM_PROMINENCE = 10  # a line's power over its surroundings'
-HUM_SHARE = 0.5  # of the heart signal's size; weaker hum is filtered out unharmed
-LOWEST_HUM_HZ = 9.5  # hum that folds to below this cannot be told from a heart's harmonics
-LEAST_BEATING = 0.5  # share of the time
-PAD_CHANGE = 0.05  # far more than breathing moves a loaded pad
-PAD_FULL = 0.99  # a pressed FSR keeps some resistance
+MIN_SAMPLES_PER_CYCLE = 4  # at a band's low edge: with fewer, less than an octave of it lies below half the rate
+MAX_BAND_EDGE = 0.45  # of the sample rate: a filter's edge must stay below half of it
+MIN_SWING_STEPS = 40  # across a beat: with fewer, the ADC's steps and noise blur its waves
+MIN_COVERAGE = 0.5  # share of the time under beat intervals: somebody who keeps still should give most of it
+
+MAX_FLAT_STEPS = 4  # an ADC's own noise spans two or three
+ROUNDING_ALLOWANCE = 1.01  # lets a span of exactly that many steps count
+MAX_ADC_STEP_V = 0.01  # an ADS1015's is 2 mV, so levels this far apart are a signal's jumps
+MAX_REST_OFFSET_V = 0.1 * SUPPLY_V  # an idle amplifier rests this near half the supply
+
+RAIL_MARGIN_V = 0.05  # a rail-to-rail amplifier comes about this close to its supply
+EXTREME_MARGIN = 0.001  # of the range: samples this near its end count as on it
+MIN_CLIPPED_SAMPLES = 3  # in a row on the extreme, which any signal touches once
+MAX_CLIPPED_SHARE = 0.4  # of the seconds: settling down clips any amplifier, for fewer than this
+
+MAX_CLOCK_ERROR = 0.02  # a board's clock may be this far off, which shifts the hum
+HUM_SURROUNDINGS_HZ = 8  # on each side of a line: the spectrum that it is compared with
+MIN_HUM_PROMINENCE = 10  # a line's power over its surroundings'; less may be noise
+MAX_HUM_SHARE = 0.5  # of the heart signal's size; weaker hum is filtered out unharmed
+MIN_HUM_HZ = 9.5  # hum that aliases to below this cannot be told from a heart's harmonics
+
+PAD_PERCENTILES = (3, 97)  # a pad's low and high levels, leaving out brief jolts
+MIN_PAD_CHANGE = 0.05  # far more than breathing moves a loaded pad
+MAX_PAD_LEVEL = 0.99  # a pressed FSR keeps some resistance
 
 
 class Finding(NamedTuple):
-    """What was seen. It is a fault if there is a `remedy` to try."""
+    """One line of the report. It is a fault if there is a `remedy` to try."""
 
     text: str
     remedy: str | None = None
 
 
 def check_pad(trace: Trace, settings: Settings) -> Finding:
-    low, high = np.nanpercentile(trace.samples, (3, 97))
-    if high - low >= PAD_CHANGE:
+    low, high = np.nanpercentile(trace.samples, PAD_PERCENTILES)
+    if high - low >= MIN_PAD_CHANGE:
         text = f"goes from {low:.2f} to {high:.2f}"
         if high < settings.pad_on:
             remedy = "Put a firm disc on the pad and a board under it, use a larger divider resistor, or lower pad_on."
@@ -46,7 +60,7 @@ def check_pad(trace: Trace, settings: Settings) -> Finding:
         return Finding(text)
     if high < settings.pad_on:
         remedy = "Press the pad with a finger. If that shows, move it under your weight; if not, check its two wires."
-    elif low > PAD_FULL:
+    elif low > MAX_PAD_LEVEL:
         remedy = "The input is at the supply: look for a short across the pad, or a missing resistor to ground."
     else:
         remedy = "Get off it when asked. If you did, check that nothing presses on it, and the resistor to ground."
@@ -54,21 +68,26 @@ def check_pad(trace: Trace, settings: Settings) -> Finding:
 
 
 def check_signal(trace: Trace, channel: Channel) -> list[Finding]:
-    """A board's channel is in volts; a replayed one, which has no `adc`, is in whatever the recording used."""
+    """A heart channel's faults, or else its heartbeat.
+
+    A board's channel is in volts; a replayed one, which has no `adc`, is in whatever the recording used.
+    """
     kind = channel.name.rstrip("2")
     known = trace.samples[np.isfinite(trace.samples)]
     step = float(np.diff(np.unique(known)).min(initial=np.ptp(known)))
     low, middle, high = np.percentile(known, (1, 50, 99))
-    if high - low <= FLAT_STEPS * step * 1.01 and (step < 0.01 or channel.adc is None or high == low):
+    few_levels = high - low <= MAX_FLAT_STEPS * step * ROUNDING_ALLOWANCE
+    if few_levels and (step < MAX_ADC_STEP_V or channel.adc is None or high == low):
         return [_flat(float(middle), channel)]
     faults = []
-    if (share := _clipped_share(trace, channel)) >= CLIPPED_SHARE:
+    share = _clipped_share(trace, channel)
+    if share >= MAX_CLIPPED_SHARE:
         remedy = "If you kept still, turn the amplifier's gain down. After power-on it needs a minute to settle."
         faults.append(Finding(f"clipping in {share:.0%} of the seconds", remedy))
     low_hz, high_hz = BANDS_HZ[kind]
-    if trace.rate_hz < 4 * low_hz:
+    if trace.rate_hz < MIN_SAMPLES_PER_CYCLE * low_hz:
         return [Finding(f"sampled too slowly for a {kind}", "Use the kit's own rates.")]
-    heart = band_pass(trace.samples, trace.rate_hz, low_hz, min(high_hz, 0.45 * trace.rate_hz))
+    heart = band_pass(trace.samples, trace.rate_hz, low_hz, min(high_hz, MAX_BAND_EDGE * trace.rate_hz))
     swing = float(np.median([np.ptp(piece) for piece in _pieces(np.nan_to_num(heart), 2 * trace.rate_hz)]))
     size = f"{swing * 1000:.3g} mV" if channel.adc else f"{swing:.3g}"
     if hum := _hum(trace, low_hz, high_hz):
@@ -76,15 +95,14 @@ def check_signal(trace: Trace, channel: Channel) -> list[Finding]:
             "Use short, screened sensor wires, with the screen at ground. Move chargers and electric blankets away."
         )
         faults.append(Finding(hum, remedy))
-    if swing < LEAST_STEPS * step and not faults:
+    if swing < MIN_SWING_STEPS * step and not faults:
         remedy = "If you were on the sensor, turn the amplifier's gain up, or bring the sensor closer to the body."
-        faults.append(
-            Finding(f"too little gain: the signal is {size}, only {swing / step:.0f} steps of the ADC", remedy)
-        )
+        text = f"too little gain: the signal is {size}, only {swing / step:.0f} steps of the ADC"
+        faults.append(Finding(text, remedy))
     if faults:
         return faults
     interval_ms = find_beats(trace, kind).interval_ms
-    if np.nansum(interval_ms) / 1000 < LEAST_BEATING * len(known) / trace.rate_hz:
+    if np.nansum(interval_ms) / 1000 < MIN_COVERAGE * len(known) / trace.rate_hz:
         remedy = "Keep still on the sensor. Move it, or reseat it, while watching the quality meter on the live page."
         return [Finding(f"no steady heartbeat in a signal of {size}", remedy)]
     return [Finding(f"a heartbeat of {60_000 / np.nanmean(interval_ms):.0f} bpm, {size} from peak to peak")]
@@ -93,11 +111,11 @@ def check_signal(trace: Trace, channel: Channel) -> list[Finding]:
 def _flat(level: float, channel: Channel) -> Finding:
     if channel.adc is None:
         return Finding(f"a flat line at {level:.3g}", "Check that the sensor was plugged in.")
-    if level < RAIL_V:
+    if level < RAIL_MARGIN_V:
         remedy = "The input is at ground: check the amplifier's power, and look for a short."
-    elif level > SUPPLY_V - RAIL_V:
+    elif level > SUPPLY_V - RAIL_MARGIN_V:
         remedy = "The input is at the supply: look for a short, or a leaking capacitor at the amplifier's input."
-    elif abs(level - SUPPLY_V / 2) < 0.1 * SUPPLY_V:
+    elif abs(level - SUPPLY_V / 2) < MAX_REST_OFFSET_V:
         remedy = "The amplifier has power but hears nothing: check the sensor's plug, polarity and bias resistor."
     else:
         remedy = f"An amplifier rests at {SUPPLY_V / 2:g} V, so this input is probably not connected: check its wire."
@@ -113,26 +131,29 @@ def _clipped_share(trace: Trace, channel: Channel) -> float:
     samples = trace.samples
     low = np.nanmin(samples)
     high = np.nanmax(samples)
-    extreme = (samples <= low + 0.001 * (high - low)) | (samples >= high - 0.001 * (high - low))
-    clipped = np.convolve(extreme, np.ones(3), "same") == 3
+    margin = EXTREME_MARGIN * (high - low)
+    extreme = (samples <= low + margin) | (samples >= high - margin)
+    clipped = np.convolve(extreme, np.ones(MIN_CLIPPED_SAMPLES), "same") == MIN_CLIPPED_SAMPLES
     if channel.adc:
-        clipped |= (samples < RAIL_V) | (samples > SUPPLY_V - RAIL_V)
+        clipped |= (samples < RAIL_MARGIN_V) | (samples > SUPPLY_V - RAIL_MARGIN_V)
     return float(np.mean([piece.any() for piece in _pieces(clipped, trace.rate_hz)]))
 
 
 def _hum(trace: Trace, low_hz: float, high_hz: float) -> str | None:
-    """The strongest line at 50 or 60 Hz or their doubles, wherever sampling has folded it to."""
+    """Words for the strongest line at 50 or 60 Hz or their doubles, wherever it is aliased to. None if it is weak."""
     rate_hz = trace.rate_hz
     samples = bridge(trace.samples)
     hz, power = welch(samples, rate_hz, nperseg=min(len(samples), round(2 * rate_hz)), average="median")
     lines = []
     for line_hz in (50, 60, 100, 120):
-        folded_hz = abs(line_hz - rate_hz * round(line_hz / rate_hz))
-        away = np.abs(hz - folded_hz)
-        near = away <= 0.5 + 0.02 * line_hz  # a board's clock may be 2 % off
-        around = power[~near & (away < 8)]
-        if folded_hz >= LOWEST_HUM_HZ and len(around) and power[near].max() > HUM_PROMINENCE * np.median(around):
+        alias_hz = abs(line_hz - rate_hz * round(line_hz / rate_hz))
+        away = np.abs(hz - alias_hz)
+        near = away <= 0.5 + MAX_CLOCK_ERROR * line_hz  # 0.5 Hz is one bin of the spectrum
+        around = power[~near & (away < HUM_SURROUNDINGS_HZ)]
+        if alias_hz >= MIN_HUM_HZ and len(around) and power[near].max() > MIN_HUM_PROMINENCE * np.median(around):
             heart = power[~near & (hz >= low_hz) & (hz <= high_hz)].sum()
-            lines.append((np.sqrt(power[near].sum() / (heart or np.inf)), -line_hz))
-    share, line_hz = max(lines, default=(0, 0))
-    return f"mains hum at {-line_hz} Hz, {share:.1f} times the size of the heart signal" if share > HUM_SHARE else None
+            lines.append((np.sqrt(power[near].sum() / (heart or np.inf)), line_hz))
+    share, line_hz = max(lines, key=lambda line: line[0], default=(0, 0))
+    if share > MAX_HUM_SHARE:
+        return f"mains hum at {line_hz} Hz, {share:.1f} times the size of the heart signal"
+    return None

@@ -1,4 +1,7 @@
-"""Listening to a node without acknowledging, so that a daemon can still have every sample."""
+"""The doctor's capture of a node's stream, over a serial port or MQTT.
+
+Nothing is acknowledged, so that a daemon can still have every sample.
+"""
 
 import time
 from collections import deque
@@ -17,24 +20,28 @@ from restbeat.signals.series import Trace
 from restbeat_wire.messages import Data, End, Hello, Refused, Status
 from restbeat_wire.receiver import Receiver
 
-SILENCE_S = 12.0  # a node sends every second or two, and a board that restarts when its port opens needs a few more
-READ_S = 0.1
-KEPT_BYTES = 400  # of what came, to show a board's error message
-MAX_BOOTS = 3
+MAX_SILENCE_S = 12.0  # a node sends every second or two, and a board that restarts when its port opens needs a few more
+READ_TIMEOUT_S = 0.1
+MAX_KEPT_BYTES = 400  # of what came, to show a board's error message
+MAX_BOOTS = 3  # each begins the capture anew, so a board that keeps restarting would never complete it
+LOOPBACK_FOR_WILDCARD = {"0.0.0.0": "127.0.0.1", "::": "::1"}  # where to reach a broker that listens on every address
 
 
 class Line(NamedTuple):
-    """A way to a node. `read` waits a moment at most; `silence` is what to try if nothing ever comes."""
+    """A connection to a node. `read` waits a moment at most; `silence_remedy` is for when nothing ever comes."""
 
     read: Callable[[], bytes]
     write: Callable[[bytes], object]
     name: str
-    silence: str
+    silence_remedy: str
 
 
 @dataclass
-class Heard:
-    """`seconds` are the latest, of the latest boot; `complete` if there are enough, or the stream ended."""
+class Capture:
+    """What a node sent while the doctor listened.
+
+    `seconds` are the latest, of the latest boot; `complete` if there are enough, or the stream ended.
+    """
 
     seconds: deque[Data]
     hello: Hello | None = None
@@ -45,20 +52,29 @@ class Heard:
     complete: bool = False
     last_bytes: bytes = field(default=b"", repr=False)
 
+    @property
+    def missed_s(self) -> int:
+        """How many seconds are absent between the first and the last."""
+        if not self.seconds:
+            return 0
+        return self.seconds[-1].second + 1 - self.seconds[0].second - len(self.seconds)
+
     def trace(self, name: str) -> Trace | None:
         """A channel's samples, NaN where lost."""
         parts = [part for second in self.seconds for part in second.parts if part.channel.name == name]
-        return Trace(np.concatenate([part.samples() for part in parts]), parts[0].channel.rate_hz) if parts else None
+        if not parts:
+            return None
+        return Trace(np.concatenate([part.samples() for part in parts]), parts[0].channel.rate_hz)
 
 
-def listen(line: Line, seconds: int, progress: Callable[[int], object] = lambda second: None) -> Heard:
+def listen(line: Line, seconds: int, progress: Callable[[int], object] = lambda second: None) -> Capture:
     """Wait for that many new seconds, after whatever the node had kept. `progress` is told how many have come."""
     receiver = Receiver()
-    heard = Heard(deque(maxlen=seconds))
+    capture = Capture(seconds=deque(maxlen=seconds))
     began_s = None
-    forgiven = 0
+    corrupt_at_boot = 0
     alive_s = time.monotonic()
-    while not heard.complete and heard.boots < MAX_BOOTS and time.monotonic() < alive_s + SILENCE_S:
+    while not capture.complete and capture.boots < MAX_BOOTS and time.monotonic() < alive_s + MAX_SILENCE_S:
         try:
             data = line.read()
             events = receiver.feed(data, time.monotonic())
@@ -66,46 +82,48 @@ def listen(line: Line, seconds: int, progress: Callable[[int], object] = lambda 
                 line.write(replies)
         except OSError:  # unplugged
             break
-        heard.last_bytes = (heard.last_bytes + data)[-KEPT_BYTES:]
+        capture.last_bytes = (capture.last_bytes + data)[-MAX_KEPT_BYTES:]
         for event in events:
             if isinstance(event, Hello):
-                heard.hello = event
-                heard.status = None
-                heard.boots = heard.boots + 1
-                heard.seconds.clear()
-                began_s, forgiven = None, receiver.corrupt  # a port opens in mid-frame, and a board prints as it boots
+                capture.hello = event
+                capture.status = None
+                capture.boots += 1
+                capture.seconds.clear()
+                began_s = None
+                corrupt_at_boot = receiver.corrupt  # a port opens in mid-frame, and a board prints as it boots
             elif isinstance(event, Status):
-                heard.status = event
+                capture.status = event
             elif isinstance(event, Refused):
-                heard.refused = event.reason
+                capture.refused = event.reason
             elif isinstance(event, End):
-                heard.complete = True
-            elif isinstance(event, Data) and not heard.complete:
+                capture.complete = True
+            elif isinstance(event, Data) and not capture.complete:
                 alive_s = time.monotonic()
-                if (
-                    began_s is None
-                ):  # a replay, which declares its start, has no "now" and waits once its buffer is full
-                    began_s = int(event.sampled_s) if heard.hello and heard.hello.start_s is None else event.second
-                heard.seconds.append(event)
-                progress(count := event.second + 1 - began_s)
-                heard.complete = count >= seconds
-    heard.corrupt = receiver.corrupt - forgiven
-    return heard
+                if began_s is None:
+                    # A replay, which declares its start, has no "now" and waits once its buffer is full.
+                    live = capture.hello and capture.hello.start_s is None
+                    began_s = int(event.sampled_s) if live else event.second
+                capture.seconds.append(event)
+                count = event.second + 1 - began_s
+                progress(count)
+                capture.complete = count >= seconds
+    capture.corrupt = receiver.corrupt - corrupt_at_boot
+    return capture
 
 
 @contextmanager
 def serial_line(path: str) -> Iterator[Line]:
-    silence = (
+    remedy = (
         "Press the board's reset button. If its LED does not flash, run `restbeat flash` again. A node flashed with "
         "--mqtt says nothing on USB: use --mqtt URL --node ID. A CircuitPython board has two ports: try the other."
     )
-    with open_port(path, READ_S) as port:
-        yield Line(lambda: port.read(port.in_waiting or 1), port.write, path, silence)
+    with open_port(path, READ_TIMEOUT_S) as port:
+        yield Line(read=lambda: port.read(port.in_waiting or 1), write=port.write, name=path, silence_remedy=remedy)
 
 
 @contextmanager
 def mqtt_line(broker: Mqtt, node: str) -> Iterator[Line]:
-    """Works beside a running daemon."""
+    """A line through the broker. It works beside a running daemon."""
     topic = topics.up(node)
     where = f"the broker at {broker.address}"
     payloads: deque[bytes] = deque()
@@ -115,7 +133,7 @@ def mqtt_line(broker: Mqtt, node: str) -> Iterator[Line]:
             raise InputError(f"{where} refuses to give us {topic} ({reasons[0]}): check the user name and password")
 
     def read() -> bytes:
-        if not payloads and client.loop(READ_S):
+        if not payloads and client.loop(READ_TIMEOUT_S):
             raise InputError(f"{where} closed the connection: check whether it wants mqtt:// or mqtts://")
         return payloads.popleft() if payloads else b""
 
@@ -123,16 +141,20 @@ def mqtt_line(broker: Mqtt, node: str) -> Iterator[Line]:
     client.on_connect = lambda _, __, ___, reason, *____: check(reason)
     client.on_subscribe = lambda _, __, ___, reasons, *____: check(*reasons)
     client.on_message = lambda _, __, message: payloads.append(bytes(message.payload))
+    host, port = broker.address
     try:
-        client.connect(
-            {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host := broker.address.host, host), broker.address.port
-        )
+        client.connect(LOOPBACK_FOR_WILDCARD.get(host, host), port)
     except OSError as error:
         remedy = "start the daemon, in which the broker runs" if broker.embedded else "check that it runs there"
         raise InputError(f"cannot reach {where} ({error.strerror or error}): {remedy}") from None
     client.subscribe(topic)
-    silence = "Check the node's name and power, and count its LED's flashes: it may have no Wi-Fi, or another broker."
+    remedy = "Check the node's name and power, and count its LED's flashes: it may have no Wi-Fi, or another broker."
     try:
-        yield Line(read, lambda data: client.publish(topics.down(node), data), f"{topic} at {broker.address}", silence)
+        yield Line(
+            read=read,
+            write=lambda data: client.publish(topics.down(node), data),
+            name=f"{topic} at {broker.address}",
+            silence_remedy=remedy,
+        )
     finally:
         client.disconnect()

@@ -1,4 +1,4 @@
-"""Makes a board a node, and says what the daemon's config then needs."""
+"""Flashes the firmware on to a board, and says what the daemon's config then needs."""
 
 import json
 import os
@@ -8,13 +8,13 @@ from typing import Any
 
 from restbeat.board import flash_device
 from restbeat.board.flash_files import firmware, write_folder
-from restbeat.board.ports import find_port, lasting_name
+from restbeat.board.ports import find_port, stable_name
 from restbeat.board.settings import broker, wireless
 from restbeat.config import Mqtt
 from restbeat.errors import InputError
 from restbeat_node.kits import BOARDS
 
-WIFI_PASSWORD = "RESTBEAT_WIFI_PASSWORD"
+WIFI_PASSWORD_VARIABLE = "RESTBEAT_WIFI_PASSWORD"
 
 
 def flash(
@@ -28,7 +28,10 @@ def flash(
     ca_file: Path | None,
     ask: Callable[[str, str], str],
 ) -> Iterator[str]:
-    """Do it, giving lines for the user. `ask(what, variable)` gets a password that the environment lacks."""
+    """Write the firmware to a board or a folder, yielding lines for the user.
+
+    `ask(what, variable)` gets a password that the environment lacks.
+    """
     runtime = BOARDS[board].port
     if port and to:
         raise InputError("give --port or --to, not both")
@@ -42,13 +45,17 @@ def flash(
     elif not to:
         port = port or find_port()
     if mqtt and ssid is not None:
-        key = os.environ[WIFI_PASSWORD] if WIFI_PASSWORD in os.environ else ask(f"Wi-Fi {ssid}", WIFI_PASSWORD)
-        password = mqtt.password or (ask("the broker", mqtt.secret.variable) if mqtt.username else None)
+        key = os.environ.get(WIFI_PASSWORD_VARIABLE)
+        if key is None:
+            key = ask(f"Wi-Fi {ssid}", WIFI_PASSWORD_VARIABLE)
+        password = mqtt.password or None
+        if mqtt.username and not password:
+            password = ask("the broker", mqtt.secret.variable)
         settings = settings | wireless(mqtt, ssid, key, password)
     files = firmware(runtime, settings)
     rates = ", ".join(f"{channel['name']} {channel['rate_hz']} Hz" for channel in settings["channels"])
     yield f"Writing node {settings['node']} to {to or port}: {rates}; it can hold {settings['buffer_s']} s."
-    kept = write_folder(files, to) if to else flash_device.write_board(files, str(port), board, bool(mqtt))
+    kept = write_folder(files, to) if to else flash_device.write_board(files, str(port), board, wifi=bool(mqtt))
     if kept:
         yield f"Your own {list(files)[-1]} is now {kept}."
     yield "Done. Add this to the daemon's config:\n"
@@ -73,10 +80,13 @@ def _check_wifi(board: str, url: str | None, ssid: str | None, ca_file: Path | N
 def _config_lines(node: str, port: str | None, mqtt: Mqtt | None) -> Iterator[str]:
     yield f"[nodes.{node}]"
     if not mqtt:
-        name = json.dumps(lasting_name(port), ensure_ascii=False) if port else None
-        yield f"serial = {name}" if name else 'serial = "/dev/ttyACM0"  # better: its name in /dev/serial/by-id/'
+        if port:
+            yield f"serial = {json.dumps(stable_name(port), ensure_ascii=False)}"
+        else:
+            yield 'serial = "/dev/ttyACM0"  # better: its name in /dev/serial/by-id/'
         return
-    yield f'\n# The daemon must use the node\'s broker: under [mqtt], url = "mqtt{"s" * mqtt.tls}://{mqtt.address}"'
+    scheme = "mqtts" if mqtt.tls else "mqtt"
+    yield f'\n# The daemon must use the node\'s broker: under [mqtt], url = "{scheme}://{mqtt.address}"'
     if not mqtt.tls:
         yield f'# or, if the daemon is to be that broker, listen = "0.0.0.0:{mqtt.address.port}" and a password.'
     if mqtt.address.loopback:

@@ -8,7 +8,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from restbeat.board.flash_files import MARK, spare_name, write_folder
+from restbeat.board.flash_files import MARK, backup_name, write_folder
 from restbeat.board.ports import open_port
 from restbeat.errors import InputError
 from restbeat_node.kits import BOARDS
@@ -21,11 +21,12 @@ DRIVES = (
     "/mnt/CIRCUITPY*",
 )
 PLATFORMS = {"pico": "rp2", "pico-w": "rp2", "esp32": "esp32"}
-OLDEST_MICROPYTHON = (1, 23)  # has SSLContext and the I2C time-out on both platforms
-PROMPT_S = 10  # an ESP32 restarts when its port is opened
-MPREMOTE_S = 300  # it has reads of its own that wait for ever
+MIN_MICROPYTHON = (1, 23)  # has SSLContext and the I2C time-out on both platforms
+PROMPT_TIMEOUT_S = 10  # an ESP32 restarts when its port is opened
+MPREMOTE_TIMEOUT_S = 300  # it has reads of its own that wait for ever
 TO_PROMPT = b"\r\x03\x02"  # stop the program, and leave the raw prompt if that is where it is
-LOOK = """
+# These two run on the board.
+DESCRIBE_BOARD = """
 import os, sys
 try:
     from network import WLAN
@@ -65,12 +66,13 @@ def write_board(files: dict[str, bytes], port: str, board: str, wifi: bool) -> s
     """Write to a MicroPython board and restart it. Gives the name under which its own main.py was kept, if any."""
     _reach_prompt(port)
     esp32 = BOARDS["esp32"]
-    seen = _mpremote(port, "exec", LOOK % [esp32.sda, esp32.scl, esp32.led]).splitlines()[-1]
-    name, version, platform, has_wifi, absent, names, first = ast.literal_eval(seen)
+    described = _mpremote(port, "exec", DESCRIBE_BOARD % [esp32.sda, esp32.scl, esp32.led]).splitlines()[-1]
+    name, version, platform, has_wifi, absent, names, main_start = ast.literal_eval(described)
     if name != "micropython":
         raise InputError(f"the board on {port} runs {name}, not MicroPython: try --board circuitpython")
-    if version < OLDEST_MICROPYTHON:
-        wanted, found = (".".join(map(str, each)) for each in (OLDEST_MICROPYTHON, version))
+    if version < MIN_MICROPYTHON:
+        wanted = ".".join(map(str, MIN_MICROPYTHON))
+        found = ".".join(map(str, version))
         raise InputError(f"the board has MicroPython {found}; install {wanted} or later from micropython.org/download")
     if platform != PLATFORMS[board] and platform in PLATFORMS.values():
         choices = " or ".join(each for each in PLATFORMS if PLATFORMS[each] == platform)
@@ -82,7 +84,8 @@ def write_board(files: dict[str, bytes], port: str, board: str, wifi: bool) -> s
         )
     if wifi and not has_wifi and platform in PLATFORMS.values():
         raise InputError(f"the board on {port} has no Wi-Fi, or its MicroPython is the build for a plain Pico")
-    kept = spare_name("main.py", names) if first is not None and not first.startswith(MARK.encode()) else None
+    users_own = main_start is not None and not main_start.startswith(MARK.encode())
+    kept = backup_name("main.py", names) if users_own else None
     steps = ["exec", MAKE_FOLDERS % sorted({path.rpartition("/")[0] for path in files} - {""}), "+"]
     for path in files:
         if path == "main.py" and kept:
@@ -96,7 +99,7 @@ def write_board(files: dict[str, bytes], port: str, board: str, wifi: bool) -> s
 
 def _reach_prompt(port: str) -> None:
     with open_port(port) as board:
-        deadline_s = time.monotonic() + PROMPT_S
+        deadline_s = time.monotonic() + PROMPT_TIMEOUT_S
         while time.monotonic() < deadline_s:
             board.write(TO_PROMPT)
             if b">>> " in board.read(4096):
@@ -105,11 +108,16 @@ def _reach_prompt(port: str) -> None:
 
 
 def _mpremote(port: str, *arguments: str, folder: str | None = None) -> str:
-    """`resume` spares the board a soft reset, which would stop the timer that feeds a running watchdog."""
+    """Run mpremote, and give what it printed.
+
+    `resume` spares the board a soft reset, which would stop the timer that feeds a running watchdog.
+    """
     device = str(Path(port).absolute()) if Path(port).exists() else port
     command = [sys.executable, "-m", "mpremote", "connect", f"port:{device}", "resume", *arguments]
     try:
-        done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace", timeout=MPREMOTE_S)
+        done = subprocess.run(
+            command, cwd=folder, capture_output=True, text=True, errors="replace", timeout=MPREMOTE_TIMEOUT_S
+        )
     except subprocess.TimeoutExpired:
         raise InputError(f"the board on {port} stopped answering: unplug it, plug it in and flash again") from None
     if done.returncode:

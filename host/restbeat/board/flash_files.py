@@ -1,20 +1,20 @@
-"""The files that make a board a node, all taken from what is installed here."""
+"""Collects the firmware's files from the installed packages, and writes them to a folder or a drive."""
 
 import os
 from collections.abc import Collection
 from importlib.util import find_spec
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 from pprint import pformat
 from typing import Any
 
 from restbeat.errors import InputError
 
-MARK = "# Written by restbeat flash."
+MARK = "# Written by restbeat flash."  # a first line that tells our files from the user's own
 SETTINGS = "restbeat_settings.py"
-STARTERS = {"micropython": "main.py", "circuitpython": "code.py"}
+ENTRY_FILES = {"micropython": "main.py", "circuitpython": "code.py"}
 SAFE_MODE = "safemode.py"  # without one, CircuitPython waits for its reset button after a dip in power or a crash
-RESTART = f"""{MARK}
+SAFE_MODE_SCRIPT = f"""{MARK}
 import microcontroller
 from supervisor import SafeModeReason, runtime
 
@@ -45,31 +45,31 @@ def firmware(port: str, settings: dict[str, Any]) -> dict[str, bytes]:
         if not (spec and spec.origin):
             raise InputError(f"{package} is not installed here: pip install adafruit-circuitpython-ads1x15")
         folder = Path(spec.origin).parent
-        for path in (path for module in modules for path in sorted(folder.glob(f"{module}.py"))):
-            files[path.relative_to(folder.parent).as_posix()] = path.read_bytes()
+        for module in modules:
+            for path in sorted(folder.glob(f"{module}.py")):
+                files[path.relative_to(folder.parent).as_posix()] = path.read_bytes()
     if port == "circuitpython":
-        files[SAFE_MODE] = RESTART.encode()
+        files[SAFE_MODE] = SAFE_MODE_SCRIPT.encode()
     files[SETTINGS] = f"{MARK}\nSETTINGS = {pformat(settings, width=10_000, sort_dicts=False)}\n".encode()
-    files[STARTERS[port]] = (
-        f"{MARK}\nfrom restbeat_node.ports.{port} import run\nfrom restbeat_settings import SETTINGS\n\nrun(SETTINGS)\n"
-    ).encode()
+    imports = f"from restbeat_node.ports.{port} import run\nfrom restbeat_settings import SETTINGS\n"
+    files[ENTRY_FILES[port]] = f"{MARK}\n{imports}\nrun(SETTINGS)\n".encode()
     return files
 
 
-def spare_name(starter: str, taken: Collection[str]) -> str:
+def backup_name(entry_file: str, taken: Collection[str]) -> str:
     """Where the user's own program is kept, now that ours must have its name."""
-    names = (f"{Path(starter).stem}_before_restbeat{number if number > 1 else ''}.py" for number in count(1))
+    names = (f"{Path(entry_file).stem}_before_restbeat{suffix}.py" for suffix in chain([""], count(2)))
     return next(name for name in names if name not in taken)
 
 
 def write_folder(files: dict[str, bytes], folder: Path) -> str | None:
     """Write to a folder or a drive. Gives the name under which the user's own program was kept, if there was one."""
     folder.mkdir(parents=True, exist_ok=True)
-    starter = folder / list(files)[-1]
+    entry_file = folder / list(files)[-1]
     kept = None
-    if _users_own(starter):
-        kept = spare_name(starter.name, os.listdir(folder))
-        starter.rename(folder / kept)
+    if _users_own(entry_file):
+        kept = backup_name(entry_file.name, os.listdir(folder))
+        entry_file.rename(folder / kept)
     for name, content in files.items():
         path = folder / name
         if name == SAFE_MODE and _users_own(path):

@@ -1,4 +1,4 @@
-"""A node on this machine's own I2C pins."""
+"""Runs a node on a Raspberry Pi, with the ADCs on its own I2C pins: `restbeat node`."""
 
 import ssl
 from collections.abc import Callable
@@ -18,18 +18,20 @@ from restbeat_wire.frames import FIRST_ADC
 
 BUS = 1  # the one on a Pi's pins 3 and 5
 BUS_SPEED = Path(f"/sys/bus/i2c/devices/i2c-{BUS}/of_node/clock-frequency")
-LIBRARY_I2C_HZ = 100_000  # a Pi's default. The plan allows Adafruit's library so much time that this will do
-SETTLE_S = 15  # before the first word on a missing daemon, which acknowledges every 10 s
+MIN_LIBRARY_I2C_HZ = 100_000  # a Pi's default. The plan allows Adafruit's library so much time that this will do
+MAX_FIRST_ACK_S = 15  # before the first word on a missing daemon, which acknowledges every 10 s
 
 
 def run_node(settings: dict[str, Any], mqtt: Mqtt, say: Callable[[str], None]) -> None:
     """Sample and send until interrupted, saying when the node's state changes."""
     tls = None
     if mqtt.tls:
-        tls = ssl.create_default_context(cadata=b"".join(certificates(mqtt.ca_file)) if mqtt.ca_file else None)
+        authorities = b"".join(certificates(mqtt.ca_file)) if mqtt.ca_file else None
+        tls = ssl.create_default_context(cadata=authorities)
     make_i2c = _find_bus()
     hz = int.from_bytes(BUS_SPEED.read_bytes()) if BUS_SPEED.exists() else I2C_HZ
-    if hz < (LIBRARY_I2C_HZ if settings["library"] else I2C_HZ):
+    min_hz = MIN_LIBRARY_I2C_HZ if settings["library"] else I2C_HZ
+    if hz < min_hz:
         raise InputError(
             f"the I2C bus runs at {hz // 1000} kHz, which is too slow for these rates. "
             f"Add dtparam=i2c_arm_baudrate={I2C_HZ} to /boot/firmware/config.txt and restart"
@@ -38,11 +40,14 @@ def run_node(settings: dict[str, Any], mqtt: Mqtt, say: Callable[[str], None]) -
 
     def watch(node: Node) -> bool:
         nonlocal said
-        if (state := _describe(node, link)) and state != said:
-            say(said := state)
+        state = _describe(node, link)
+        if state and state != said:
+            said = state
+            say(state)
         return True
 
-    with closing(MqttLink(settings["node"], *mqtt.address, mqtt.username, mqtt.password, tls)) as link:
+    host, port = mqtt.address
+    with closing(MqttLink(settings["node"], host, port, user=mqtt.username, password=mqtt.password, tls=tls)) as link:
         try:
             pi.run(settings, make_i2c, link, watch)
         except TimeoutError as error:
@@ -58,6 +63,8 @@ def _find_bus() -> Callable[[], Any]:
         raise InputError("this needs the extra `pi`: pip install adafruit-blinka") from None
 
     class Bus(I2C, Lockable):
+        """The Linux I2C device, with the locking and `deinit` of a `busio.I2C`."""
+
         def __init__(self) -> None:
             super().__init__(BUS)
 
@@ -84,6 +91,6 @@ def _describe(node: Node, link: MqttLink) -> str | None:
     if state == states.NO_NETWORK:
         return link.problem and f"not connected: {link.problem}"
     if state == states.NO_HOST:
-        waited = node.sampler.ring.written > SETTLE_S
+        waited = node.sampler.ring.written > MAX_FIRST_ACK_S
         return "connected, but no daemon acknowledges: is this node in its config?" if waited else None
     return "the daemon is taking the samples"

@@ -9,6 +9,7 @@ from serial.tools import list_ports
 from restbeat.errors import InputError
 
 BAUD = 115_200  # an ESP32's console; a USB board ignores it
+WRITE_TIMEOUT_S = 5  # pyserial would wait for ever on a board that does not read
 BY_ID = Path("/dev/serial/by-id")
 
 
@@ -26,14 +27,14 @@ def find_port() -> str:
     return ports[0].device
 
 
-def lasting_name(port: str) -> str:
+def stable_name(port: str) -> str:
     """The port's name under /dev/serial/by-id, which stays the same after a replug, if it has one."""
     return next((str(link) for link in sorted(BY_ID.glob("*")) if link.resolve() == Path(port).resolve()), port)
 
 
 def open_port(port: str, timeout_s: float = 0.2) -> serial.Serial:
     try:
-        return serial.Serial(port, BAUD, timeout=timeout_s, write_timeout=5, exclusive=True)
+        return serial.Serial(port, BAUD, timeout=timeout_s, write_timeout=WRITE_TIMEOUT_S, exclusive=True)
     except serial.SerialException as error:
         if error.errno == errno.EACCES:
             remedy = "no permission. Run `sudo usermod -aG dialout $USER` (on Arch, uucp), then log in again"

@@ -1,4 +1,4 @@
-"""A node's settings, from what the user asked for."""
+"""Turns the options of `restbeat flash` and `restbeat node` into a node's settings: sampling, Wi-Fi and broker."""
 
 import re
 import ssl
@@ -12,7 +12,8 @@ from restbeat.config import Mqtt, check_name, parse_broker
 from restbeat.errors import InputError
 from restbeat_node.plan import plan
 
-MAX_SSID_BYTES, MAX_KEY_BYTES = 32, 64
+MAX_SSID_BYTES = 32  # Wi-Fi's own limit
+MAX_KEY_BYTES = 64  # a WPA passphrase has up to 63 characters, and a raw key 64 hex digits
 MAX_CERTIFICATES = 3  # each takes some kilobytes of a board's memory
 PEM = re.compile(r"-----BEGIN CERTIFICATE-----.*?-----END CERTIFICATE-----", re.DOTALL)
 
@@ -23,7 +24,8 @@ def sampling(
     """What to sample and how. `rates` are texts such as `bcg=125`. A node is named after its kit unless told."""
     rates_hz = {}
     for text in rates:
-        if not (match := re.fullmatch(r"(\w+)=([0-9]{1,9})", text)):
+        match = re.fullmatch(r"(\w+)=([0-9]{1,9})", text)
+        if not match:
             raise InputError(f"--rate takes a channel and whole samples a second, such as bcg=125, not {text!r}")
         rates_hz[match[1]] = int(match[2])
     name = check_name(kit if node is None else node)
@@ -44,10 +46,12 @@ def broker(url: str, ca_file: Path | None) -> Mqtt:
 def wireless(mqtt: Mqtt, ssid: str, wifi_password: str, mqtt_password: str | None) -> dict[str, Any]:
     """The further settings of a board on Wi-Fi."""
     try:
-        sizes = len(ssid.encode()), len(wifi_password.encode()), len((mqtt_password or "").encode())
+        ssid_bytes = len(ssid.encode())
+        key_bytes = len(wifi_password.encode())
+        (mqtt_password or "").encode()  # only to check that it can be
     except UnicodeError:
         raise InputError("the Wi-Fi name and the passwords must be valid text") from None
-    if not 0 < sizes[0] <= MAX_SSID_BYTES or sizes[1] > MAX_KEY_BYTES:
+    if not 0 < ssid_bytes <= MAX_SSID_BYTES or key_bytes > MAX_KEY_BYTES:
         raise InputError(f"a Wi-Fi name has 1 to {MAX_SSID_BYTES} bytes, and its password at most {MAX_KEY_BYTES}")
     now = time.gmtime()
     return {
