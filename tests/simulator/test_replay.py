@@ -74,7 +74,7 @@ def test_it_goes_no_faster_than_asked_and_an_undated_recording_begins_on_a_past_
 
 
 def test_an_outage_loses_nothing_and_is_told(monkeypatch):
-    monkeypatch.setattr(replay, "NOTICE_S", 0.3)
+    monkeypatch.setattr(replay, "NOTIFY_AFTER_S", 0.3)
     notices, recording = [], simulate(120).recording
     host = Host(lambda: node.sender.ring.acked > 0 and not notices)
     node = RecordedNode(recording, "bed", host.link, buffer_s=10)
@@ -87,7 +87,7 @@ def test_an_outage_loses_nothing_and_is_told(monkeypatch):
 def test_a_node_that_cannot_wait_leaves_a_gap():
     host = Host(lambda: 60 < node.sender.ring.written < 200)
     node = RecordedNode(simulate(300).recording, "bed", host.link, buffer_s=40)
-    play(node, 600, patient=False)
+    play(node, 600, lossless=False)
     missed_s = sum(event.stop - event.first for event in host.events if isinstance(event, Gap))
     assert missed_s >= 70
     assert len(host.samples("bcg")) == 250 * (300 - missed_s)

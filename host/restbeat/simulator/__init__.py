@@ -1,1 +1,1 @@
-"""What stands in for a person and a board: for the demo, replay, tests and benchmarks."""
+"""The simulator of a person, their sensors and a board: for the demo, replay, tests and benchmarks."""

@@ -1,4 +1,4 @@
-"""An ADS1115 or ADS1015 at its registers, after TI's datasheet SBAS444, and an I2C bus that takes time.
+"""A register-level model of the ADS1115 and ADS1015, after TI's datasheet SBAS444, and an I2C bus that takes time.
 
 It uses integers only and runs on MicroPython too, where it stands behind a simulated `machine` module.
 """
@@ -8,17 +8,20 @@ try:  # noqa: SIM105 (MicroPython has no contextlib)
 except ImportError:
     pass
 
+# Conversions a second, by the chip's bits and then by the config's rate code.
 RATES = {16: (8, 16, 32, 64, 128, 250, 475, 860), 12: (128, 250, 490, 920, 1600, 2400, 3300, 3300)}
 RANGES_UV = (6_144_000, 4_096_000, 2_048_000, 1_024_000, 512_000, 256_000, 256_000, 256_000)
 PAIRS = ((0, 1), (0, 3), (1, 3), (2, 3))  # multiplexer codes 0 to 3; 4 to 7 are A0 to A3 against ground
-OS, SINGLE_SHOT = 0x8000, 0x0100
-WAKE_US = 25
-EIO = 5
+OS = 0x8000  # of the config register. Written: start a conversion. Read: idle
+SINGLE_SHOT = 0x0100  # of the same; without it the chip converts continuously
+WAKE_US = 25  # from a start to the conversion's beginning
+EIO = 5  # the error number for a transfer that no chip acknowledges
 
 
 class Ads1115:
-    """`input_uv(pin, time_us)` is the voltage at a pin. `clock_pct` is the oscillator's speed, from 90 to 110.
+    """One simulated ADC chip.
 
+    `input_uv(pin, time_us)` is the voltage at a pin. `clock_pct` is the oscillator's speed, from 90 to 110.
     With `bits` 12 it is an ADS1015. While `answers` is False it acknowledges nothing.
     """
 
@@ -31,7 +34,7 @@ class Ads1115:
         self.reset()
 
     def reset(self) -> None:
-        """As after a power glitch: idle, with a result of 0."""
+        """Become idle, with a result of 0, as after a power glitch."""
         registers = self._registers
         registers[0] = 0
         registers[1] = 0x0583
@@ -45,7 +48,10 @@ class Ads1115:
         self._pointer = register & 3
 
     def write(self, value: int, now_us: int) -> None:
-        """A conversion under way ends on its old settings, and a start meanwhile is ignored."""
+        """Write the register that is pointed at.
+
+        A conversion under way ends on its old settings, and a start meanwhile is ignored.
+        """
         self._catch_up(now_us)
         if self._pointer == 1:
             self._registers[1] = value & ~OS
@@ -56,7 +62,10 @@ class Ads1115:
 
     def read(self, now_us: int) -> int:
         self._catch_up(now_us)
-        return self._registers[self._pointer] | (OS if self._pointer == 1 and self._running < 0 else 0)
+        value = self._registers[self._pointer]
+        if self._pointer == 1 and self._running < 0:
+            value |= OS
+        return value
 
     def _begin(self, now_us: int) -> None:
         self._running = self._registers[1]
@@ -79,7 +88,7 @@ class Ads1115:
 
 
 class Bus:
-    """Chips by address, behind MicroPython's `machine.I2C` methods. A transfer moves `now_us` on by its duration."""
+    """An I2C bus of simulated chips, with the methods of `machine.I2C`. A transfer adds its duration to `now_us`."""
 
     def __init__(self, chips: dict[int, Ads1115], hz: int = 400_000) -> None:
         self.chips = chips

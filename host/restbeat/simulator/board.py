@@ -14,8 +14,9 @@ from restbeat_node.plan import plan
 
 CLOCK_HZ = 1_000_000
 READ_S = 10  # of the recording at a time
-GAUGE_S = 120  # of the recording's start, by which an amplifier's gain is set
-TYPICAL_V = 0.1  # for the usual swing: fine enough steps, and room for sixteen times as much
+GAIN_WINDOW_S = 120  # of the recording's start, by which an amplifier's gain is set
+SWING_PERCENTILE = 90  # of the distances from the median: the usual swing, which a brief movement leaves alone
+SWING_V = 0.1  # for the usual swing: fine enough steps, and room for sixteen times as much
 
 
 class _Wire:
@@ -28,10 +29,13 @@ class _Wire:
         self._gain = SUPPLY_V
         self._rest_v = 0.0
         if name not in PAD_CHANNELS:
-            start = channel.read(0, min(channel.length, math.ceil(GAUGE_S * channel.rate_hz)))
-            known = start[np.isfinite(start)] if np.isfinite(start).any() else np.zeros(1)
+            start = channel.read(0, min(channel.length, math.ceil(GAIN_WINDOW_S * channel.rate_hz)))
+            known = start[np.isfinite(start)]
+            if not len(known):
+                known = np.zeros(1)
             middle = float(np.median(known))
-            self._gain = gain or TYPICAL_V / (float(np.percentile(abs(known - middle), 90)) or 1)
+            swing = float(np.percentile(abs(known - middle), SWING_PERCENTILE)) or 1
+            self._gain = gain or SWING_V / swing
             self._rest_v = SUPPLY_V / 2 - middle * self._gain
 
     def level_uv(self, time_s: float) -> int:
@@ -76,10 +80,10 @@ class VirtualBoard:
         self._due_us = self._tick_us
         self._clock_speed = clock_speed
         gains = gains or {}
-        self._wires = {
-            (each["adc"], each["pin"]): _Wire(each["name"], recording.channels[each["name"]], gains.get(each["name"]))
-            for each in settings["channels"]
-        }
+        self._wires = {}
+        for each in settings["channels"]:
+            name = each["name"]
+            self._wires[each["adc"], each["pin"]] = _Wire(name, recording.channels[name], gains.get(name))
         bits = 12 if adc == "ads1015" else 16
         self.bus = Bus({address: Ads1115(partial(self._level_uv, address), bits=bits) for address, _ in self._wires})
         start_s = recording.zero_s if declared and recording.start else None
@@ -100,4 +104,6 @@ class VirtualBoard:
 
     def _level_uv(self, address: int, pin: int, time_us: int) -> int:
         wire = self._wires.get((address, pin))
-        return wire.level_uv((time_us - self._tick_us) / CLOCK_HZ / self._clock_speed) if wire else 0
+        if not wire:
+            return 0
+        return wire.level_uv((time_us - self._tick_us) / CLOCK_HZ / self._clock_speed)

@@ -1,4 +1,7 @@
-"""A resting person's heartbeats, breathing and pressure: any stretch of a night, without computing what came before."""
+"""A model of a resting person's heartbeats, breathing and blood pressure.
+
+It gives any stretch of a night without computing what came before.
+"""
 
 import zlib
 from dataclasses import dataclass, replace
@@ -13,12 +16,14 @@ ARTERIES = Windkessel(elements=3, impedance_mmhg_s_per_ml=0.04, start_mmhg=80)
 OUTPUT_ML_S = 86.0  # gives about 120/75 mmHg in those arteries
 CIRCULATION_HZ = 200
 SETTLING_BEATS = 17  # nine time constants, after which the starting pressure is forgotten
-DRIFT_REACH_S = 20  # no beat is further than this from where a steady heart would put it
-TABLE_SIZE, TABLE_SMOOTHING = 1 << 18, 4
+MAX_DRIFT_S = 20  # no beat is further than this from where a steady heart would put it
+TABLE_SIZE = 1 << 18  # entries of `smooth_noise`; a power of two, so that a mask wraps an index
+TABLE_SMOOTHING = 4  # the standard deviation, in entries, of the Gaussian that smooths it
 
 
 @cache
 def smooth_noise() -> Floats:
+    """A fixed, circular table of smooth noise of unit variance, from which every random curve is read."""
     taps = np.exp(-0.5 * np.linspace(-4, 4, 8 * TABLE_SMOOTHING + 1) ** 2)
     white = np.pad(np.random.default_rng(0).normal(size=TABLE_SIZE), (0, len(taps)), "wrap")
     return np.convolve(white, taps / np.linalg.norm(taps), "valid")
@@ -31,10 +36,10 @@ class Circulation:
     beat_s: Floats
     opening_s: Floats  # of the aortic valve
     ejection_s: Floats
-    strength: Floats  # stroke volume over its usual value
+    relative_stroke: Floats  # stroke volume over its usual value
     systolic_mmhg: Floats
     diastolic_mmhg: Floats
-    tension: Floats  # mean pressure above its usual value, in steps of 10 mmHg
+    pressure_rise: Floats  # mean pressure above its usual value, in steps of 10 mmHg
     time_s: Floats
     flow_ml_s: Floats
     pressure_mmhg: Floats
@@ -42,7 +47,7 @@ class Circulation:
 
 @dataclass(frozen=True)
 class Body:
-    """The same person whatever the seed, which chooses the night. Times count from the first sample."""
+    """A person's heart and lungs over one night, which the seed chooses. Times count from the first sample."""
 
     seed: int
     hr_bpm: float
@@ -67,7 +72,7 @@ class Body:
     def beats_s(self, start_s: float, end_s: float) -> Floats:
         """The R waves of a heart whose rate drifts by 2 %, follows the breath, and varies a little at random."""
         usual_s = 60 / self.hr_bpm
-        steady = np.arange((start_s - DRIFT_REACH_S) // usual_s, (end_s + DRIFT_REACH_S) // usual_s) * usual_s
+        steady = np.arange((start_s - MAX_DRIFT_S) // usual_s, (end_s + MAX_DRIFT_S) // usual_s) * usual_s
         time_s = steady + 3.2 * self.wander("drift", steady, 120)
         sway = 0.024 * self.breath(time_s) + 0.04 * self.wander("reflex", time_s, 1.8)
         time_s += self.variability * usual_s * (sway + 0.005 * self.wander("jitter", steady, 0.1))
@@ -78,7 +83,7 @@ class Body:
         usual_s = 60 / self.hr_bpm
         beat_s = self.beats_s(start_s - SETTLING_BEATS * usual_s, end_s + 3 * usual_s)
         drift = 0.05 * self.wander("minutes", beat_s, 300) + 0.035 * self.wander("hours", beat_s, 3000)
-        strength = 1 + drift - 0.03 * self.breath(beat_s)
+        relative_stroke = 1 + drift - 0.03 * self.breath(beat_s)
         opening_s = beat_s + 0.08
         ejection_s = np.full(len(beat_s), ARTERIES.ejection_s * min(1.1, (self.hr_bpm / ARTERIES.hr_bpm) ** -0.5))
 
@@ -87,13 +92,22 @@ class Body:
         firsts -= firsts[0]
         lengths = np.diff(firsts, append=len(time_s))
         beat = np.repeat(np.arange(len(beat_s)), lengths)
-        flow = ejection_ml_s(time_s - opening_s[beat], OUTPUT_ML_S * usual_s * strength[beat], ejection_s[beat])
+        flow = ejection_ml_s(time_s - opening_s[beat], OUTPUT_ML_S * usual_s * relative_stroke[beat], ejection_s[beat])
         compliance = ARTERIES.compliance_ml_per_mmhg * ARTERIES.hr_bpm / self.hr_bpm  # a usual pressure at any rate
         pressure = replace(ARTERIES, compliance_ml_per_mmhg=compliance).pressure_mmhg(flow, CIRCULATION_HZ)
         systolic = np.maximum.reduceat(pressure, firsts)
         diastolic = np.minimum.reduceat(pressure, firsts)
         usual_mmhg = OUTPUT_ML_S * (60 * ARTERIES.resistance_mmhg_min_per_ml + ARTERIES.impedance_mmhg_s_per_ml)
-        tension = (np.add.reduceat(pressure, firsts) / lengths - usual_mmhg) / 10
+        pressure_rise = (np.add.reduceat(pressure, firsts) / lengths - usual_mmhg) / 10
         return Circulation(
-            beat_s, opening_s, ejection_s, strength, systolic, diastolic, tension, time_s, flow, pressure
+            beat_s=beat_s,
+            opening_s=opening_s,
+            ejection_s=ejection_s,
+            relative_stroke=relative_stroke,
+            systolic_mmhg=systolic,
+            diastolic_mmhg=diastolic,
+            pressure_rise=pressure_rise,
+            time_s=time_s,
+            flow_ml_s=flow,
+            pressure_mmhg=pressure,
         )

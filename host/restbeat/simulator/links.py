@@ -1,4 +1,4 @@
-"""The firmware's links, for a node that runs on this computer."""
+"""Links for a simulated node on this computer: a pseudo-terminal as its serial port, or MQTT."""
 
 import os
 import re
@@ -50,4 +50,5 @@ def mqtt_link(node: str, url: str) -> closing[MqttLink]:
     """A link through the broker at `url`, which takes its login from the URL or the environment as a config's does."""
     broker = parse_broker(url)
     tls = ssl.create_default_context() if broker.tls else None
-    return closing(MqttLink(node, *broker.address, broker.username, broker.password, tls))
+    host, port = broker.address
+    return closing(MqttLink(node, host, port, user=broker.username, password=broker.password, tls=tls))

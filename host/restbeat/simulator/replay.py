@@ -1,4 +1,4 @@
-"""A recording, sent through the firmware's own ring buffer, framing and links.
+"""Replays a recording to a daemon, through the firmware's own ring buffer, framing and links.
 
 with pty_link(path) as link:  # or mqtt_link(node, url), both in `links`
     play(RecordedNode(recording, "bedroom", link))
@@ -21,16 +21,17 @@ from restbeat_node.sender import Sender
 from restbeat_wire import frames
 from restbeat_wire.messages import Channel
 
-BUFFER_S, BUFFER_BYTES = 600, 4_000_000  # the daemon acknowledges half a buffer at a time: larger is faster
+BUFFER_S = 600  # the daemon acknowledges half a buffer at a time: larger is faster
+MAX_BUFFER_BYTES = 4_000_000  # so that a recording at a high rate holds fewer seconds, not more memory
 READ_S = 30  # of the recording at a time
-POLL_S = 0.005
-NOTICE_S = 12  # a daemon acknowledges within 10 s
-FIRST_ANSWER_S = 60
-OUTAGE_S = 600  # once a daemon has answered, it or its broker is probably only restarting
+POLL_S = 0.005  # the pause while there is nothing to do
+NOTIFY_AFTER_S = 12  # of silence, before the user is told: a daemon acknowledges within 10 s
+DEFAULT_WAIT_S = 60  # for the first answer: time to start a daemon, and an end to the wait if there is none
+MAX_OUTAGE_S = 600  # once a daemon has answered, it or its broker is probably only restarting
 
 
 class Node(Protocol):
-    """What `play` needs: a sender, and a way to put more seconds in its ring."""
+    """A node as `play` needs it: a sender, and a way to put more seconds in its ring."""
 
     sender: Sender
     duration_s: float
@@ -55,11 +56,15 @@ class RecordedNode:
         except ValueError as error:
             raise InputError(f"a node cannot send this recording, whose rate or scale is too odd: {error}") from None
         size = sum(frames.part_bytes(math.ceil(each.rate_hz) + 1, each.sample_type) for each in channels)
-        if size > (limit := frames.MAX_PAYLOAD_BYTES - frames.POSITION_BYTES):
+        limit = frames.MAX_PAYLOAD_BYTES - frames.POSITION_BYTES
+        if size > limit:
             raise InputError(f"a second of this recording takes {size} bytes, and a node can send {limit}")
         self.duration_s = recording.duration_s
-        self.start_s = recording.zero_s if recording.start else (time.time() - recording.duration_s) // 60 * 60
-        ring = Ring(min(buffer_s, BUFFER_BYTES // size))
+        if recording.start:
+            self.start_s = recording.zero_s
+        else:
+            self.start_s = (time.time() - recording.duration_s) // 60 * 60
+        ring = Ring(min(buffer_s, MAX_BUFFER_BYTES // size))
         self.sender = Sender(check_name(name), fields, ring, link, self.start_s)
         self._seconds = _pack(recording, channels)
 
@@ -74,8 +79,10 @@ def _pack(recording: Recording, channels: list[Channel]) -> Iterator[bytes]:
         for second in range(step * READ_S, (step + 1) * READ_S):
             parts = []
             for block in blocks:
-                first, stop = (wire[block.channel].first(n) - block.first for n in (second, second + 1))
-                parts.append(wire[block.channel].pack(block.samples[first:stop]))
+                channel = wire[block.channel]
+                first = channel.first(second) - block.first
+                stop = channel.first(second + 1) - block.first
+                parts.append(channel.pack(block.samples[first:stop]))
             yield b"".join(parts)
 
 
@@ -83,16 +90,16 @@ def play(
     node: Node,
     speed: float = math.inf,
     *,
-    patient: bool = True,
-    wait_s: float = FIRST_ANSWER_S,
+    lossless: bool = True,
+    wait_s: float = DEFAULT_WAIT_S,
     stop: Event | None = None,
     notify: Callable[[str], object] = lambda text: None,
     progress: Callable[[int], object] = lambda seconds: None,
 ) -> None:
     """Run the node at `speed` times real time until the daemon has all of it, or `stop` is set.
 
-    A `patient` node waits while its buffer is full; one that is not overwrites the oldest second, as a board must.
-    `notify` hears when the daemon falls silent, and `progress` how many more seconds it has acknowledged.
+    With `lossless` it waits while its buffer is full; without, it overwrites the oldest second, as a board must.
+    `notify` is told when the daemon falls silent, and `progress` how many more seconds it has acknowledged.
     Raises InputError if the node is refused, or has no first answer within `wait_s`.
     """
     sender = node.sender
@@ -105,8 +112,10 @@ def play(
     while not (sender.finished() or stop.is_set()):
         elapsed_ms = time.monotonic_ns() // 1_000_000 - polled_ms
         polled_ms += elapsed_ms
-        due_s += speed * elapsed_ms / 1000 if elapsed_ms else 0
-        count = int(min(due_s - ring.written, length_s - ring.written, ring.room_s() if patient else READ_S, READ_S))
+        if elapsed_ms:  # an infinite speed times 0 would be NaN
+            due_s += speed * elapsed_ms / 1000
+        room_s = ring.room_s() if lossless else READ_S
+        count = int(min(due_s - ring.written, length_s - ring.written, room_s, READ_S))
         acked = ring.acked
         node.sample(count)
         if ring.written == length_s:
@@ -118,23 +127,23 @@ def play(
         if mqtt and mqtt.refused:
             raise InputError(mqtt.problem)
         if ring.acked > acked or ring.acked == ring.written + ring.ended:
-            if silent_s >= NOTICE_S:
+            if silent_s >= NOTIFY_AFTER_S:
                 notify("the daemon answers now")
             progress(min(ring.acked, length_s) - acked)
             silent_s = 0.0
         else:
             before_s = silent_s
-            silent_s = silent_s + elapsed_ms / 1000
-            limit_s = max(wait_s, OUTAGE_S) if ring.acked else wait_s
+            silent_s += elapsed_ms / 1000
+            limit_s = max(wait_s, MAX_OUTAGE_S) if ring.acked else wait_s
             if silent_s >= limit_s:
-                raise InputError(f"gave up after {limit_s:g} s, with {ring.acked} s delivered: {_silence(mqtt)}")
-            if before_s < NOTICE_S <= silent_s:
-                notify(f"{_silence(mqtt)}; trying for {limit_s - NOTICE_S:g} s more")
+                raise InputError(f"gave up after {limit_s:g} s, with {ring.acked} s delivered: {_why_silent(mqtt)}")
+            if before_s < NOTIFY_AFTER_S <= silent_s:
+                notify(f"{_why_silent(mqtt)}; trying for {limit_s - NOTIFY_AFTER_S:g} s more")
         if not (busy or count):
             stop.wait(POLL_S)
 
 
-def _silence(mqtt: MqttLink | None) -> str:
+def _why_silent(mqtt: MqttLink | None) -> str:
     if mqtt and not mqtt.connected():
         return f"no connection to the broker ({mqtt.problem or 'it does not answer'})"
     wanted = "no serial port, on this broker" if mqtt else "this serial port"

@@ -12,16 +12,16 @@ import numpy as np
 from restbeat.cuff import CuffReading
 from restbeat.errors import InputError
 from restbeat.recording import CHANNELS, Channel, Floats, Recording
-from restbeat.simulator.body import Body
+from restbeat.simulator.body import Body, Circulation
 from restbeat.simulator.sensors import Script, Sensors, Spans, during
 
 KITS = {"bed": ("bcg", "ppg", "fsr_bed"), "chair": ("pcg", "bcg", "bcg2", "fsr_back", "fsr_seat")}
 RATES_HZ = {"bcg": 250, "bcg2": 250, "ppg": 250, "pcg": 500, "ecg": 250, "fsr_back": 10, "fsr_seat": 10, "fsr_bed": 10}
 START = datetime(2024, 1, 1, 22, tzinfo=UTC)
 GAIN = 2.0**-14  # samples are 16-bit counts that span -2 to 2
-PAGE_S = 120  # signals are made this much at a time, so they do not depend on how they are read
+CHUNK_S = 120  # signals are made this much at a time, so they do not depend on how they are read
 TURN_S = 8  # how long turning over takes
-CUFF_ERROR_MMHG = 2.0
+CUFF_ERROR_MMHG = 2.0  # the standard deviation of a reading
 
 
 class Truth(NamedTuple):
@@ -39,7 +39,10 @@ class Truth(NamedTuple):
 
 @dataclass(frozen=True)
 class Sleeper:
-    """Times here are Unix time, or count from the first sample where the recording has no start."""
+    """A simulated recording, with the body and script that made it.
+
+    Times here are Unix time, or count from the first sample where the recording has no start.
+    """
 
     recording: Recording
     body: Body
@@ -60,14 +63,14 @@ class Sleeper:
         moments_s = start_s + np.linspace(0, 60, 601)
         breaths = self.body.breath_count(moments_s)
         return Truth(
-            time_s,
-            bool(during(self.script.away, moments_s).mean() < 0.5),
-            float(during(self.script.shaken, moments_s).mean()),
-            float(60 / interval_s.mean()),
-            float(1000 * np.sqrt(np.mean(np.diff(interval_s) ** 2))),
-            float(breaths[-1] - breaths[0]),
-            float(heart.systolic_mmhg[inside].mean()),
-            float(heart.diastolic_mmhg[inside].mean()),
+            time_s=time_s,
+            present=bool(during(self.script.away, moments_s).mean() < 0.5),
+            movement=float(during(self.script.shaken, moments_s).mean()),
+            hr_bpm=float(60 / interval_s.mean()),
+            rmssd_ms=float(1000 * np.sqrt(np.mean(np.diff(interval_s) ** 2))),
+            breaths_per_min=float(breaths[-1] - breaths[0]),
+            sbp_mmhg=float(heart.systolic_mmhg[inside].mean()),
+            dbp_mmhg=float(heart.diastolic_mmhg[inside].mean()),
         )
 
     def cuff_readings(self, every_s: float = 600) -> list[CuffReading]:
@@ -79,7 +82,8 @@ class Sleeper:
             truth = self.truth(time_s - 60)
             systolic, diastolic = random.normal((truth.sbp_mmhg, truth.dbp_mmhg), CUFF_ERROR_MMHG)
             if truth.present:
-                readings.append(CuffReading(time_s, round(systolic), round(diastolic), round(truth.hr_bpm)))
+                pulse = round(truth.hr_bpm)
+                readings.append(CuffReading(time_s, systolic=round(systolic), diastolic=round(diastolic), pulse=pulse))
         return readings
 
 
@@ -109,32 +113,41 @@ def simulate(
     """
     if kit not in KITS:
         raise InputError(f"there is no kit {kit!r}: choose from {', '.join(KITS)}")
-    if unknown := {*(channels or ()), *(rates_hz or ())} - set(CHANNELS):
+    unknown = {*(channels or ()), *(rates_hz or ())} - set(CHANNELS)
+    if unknown:
         raise InputError(f"there is no channel {min(unknown)!r}: choose from {', '.join(CHANNELS)}")
     if turn_every_s:
         turns = np.arange(1, duration_s / turn_every_s)
         turns += np.random.default_rng(seed).uniform(-0.3, 0.3, len(turns))
         moving = [*moving, *((time_s, time_s + TURN_S) for time_s in turns * turn_every_s)]
-    body = Body(seed, hr_bpm, breaths_per_min, variability)
-    script = Script(away, moving, leaning)
+    body = Body(seed=seed, hr_bpm=hr_bpm, breaths_per_min=breaths_per_min, variability=variability)
+    script = Script(away=away, moving=moving, leaning=leaning)
     rates = {name: (RATES_HZ | dict(rates_hz or {}))[name] for name in channels or KITS[kit]}
-    circulation = lru_cache(2)(lambda number: body.circulation(number * PAGE_S - 1, (number + 1) * PAGE_S + 1))
+
+    @lru_cache(2)
+    def circulation(number: int) -> Circulation:
+        return body.circulation(number * CHUNK_S - 1, (number + 1) * CHUNK_S + 1)
 
     @lru_cache(2 * len(rates))
-    def page(name: str, number: int) -> Floats:
-        first, stop = (math.ceil(n * PAGE_S * rates[name]) for n in (number, number + 1))
-        sensors = Sensors(body, script, circulation(number), np.arange(first, stop) / rates[name], rates[name])
+    def chunk(name: str, number: int) -> Floats:
+        first = math.ceil(number * CHUNK_S * rates[name])
+        stop = math.ceil((number + 1) * CHUNK_S * rates[name])
+        time_s = np.arange(first, stop) / rates[name]
+        sensors = Sensors(body=body, script=script, heart=circulation(number), time_s=time_s, rate_hz=rates[name])
         white = np.random.default_rng([seed, CHANNELS.index(name), number]).standard_normal(stop - first)
         return np.clip(np.rint(sensors.read(name, noise, white) / GAIN), -32768, 32767) * GAIN + 0.0  # no -0.0
 
     def read(name: str, first: int, stop: int) -> Floats:
         stop = min(stop, round(duration_s * rates[name]))
-        per_page = PAGE_S * rates[name]
+        per_chunk = CHUNK_S * rates[name]
         parts = [np.empty(0)]
-        for number in range(int(first / per_page), math.ceil(stop / per_page)):
-            skipped = math.ceil(number * PAGE_S * rates[name])
-            parts.append(page(name, number)[max(0, first - skipped) : max(0, stop - skipped)])
+        for number in range(int(first / per_chunk), math.ceil(stop / per_chunk)):
+            skipped = math.ceil(number * CHUNK_S * rates[name])
+            parts.append(chunk(name, number)[max(0, first - skipped) : max(0, stop - skipped)])
         return np.concatenate(parts)
 
-    made = {name: Channel(hz, round(duration_s * hz), partial(read, name), (GAIN, 0.0)) for name, hz in rates.items()}
-    return Sleeper(Recording(made, start), body, script)
+    made = {
+        name: Channel(rate_hz=hz, length=round(duration_s * hz), read=partial(read, name), scale=(GAIN, 0.0))
+        for name, hz in rates.items()
+    }
+    return Sleeper(recording=Recording(made, start), body=body, script=script)

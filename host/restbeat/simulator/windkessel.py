@@ -1,4 +1,4 @@
-"""The arteries as an elastic chamber that the heart fills and the small vessels drain: C dP/dt = Q - P/R."""
+"""The Windkessel model of blood pressure: the arteries as an elastic chamber, C dP/dt = Q - P/R."""
 
 import math
 from dataclasses import dataclass, fields
@@ -10,6 +10,10 @@ from restbeat.recording import Floats
 
 SOLVER_HZ = 5000  # at this step the healthy pressure is within 0.01 mmHg of the closed form
 MAX_DURATION_S = 600  # the pressure repeats after ten seconds or so; this is three million steps
+MIN_PARAMETER = 1e-6  # in any unit: far from a person's, and keeps the solver's products and quotients finite
+MAX_PARAMETER = 1e6  # the same from above
+MIN_HR_BPM = 1  # the solution runs to the end of a beat, which this keeps within a minute of the duration asked for
+MIN_EJECTION_S = 0.01  # ten of the output's samples, to show the half sine
 
 
 @dataclass(frozen=True)
@@ -35,14 +39,16 @@ class Windkessel:
             raise InputError(f"a Windkessel has 2, 3 or 4 elements, not {self.elements}")
         for field in fields(self):
             value = getattr(self, field.name)
-            if not (1e-6 <= value <= 1e6 or (value == 0 and field.name in ("stroke_ml", "start_mmhg"))):
+            if value == 0 and field.name in ("stroke_ml", "start_mmhg"):
+                continue
+            if not MIN_PARAMETER <= value <= MAX_PARAMETER:
                 raise InputError(f"{field.name} must be a positive number, from 1e-6 to 1e6, not {value:g}")
-        if self.hr_bpm < 1:
-            raise InputError(f"the heart rate must be at least 1 a minute, not {self.hr_bpm:g}")
-        if not 0.01 <= self.ejection_s <= 60 / self.hr_bpm:
-            raise InputError(
-                f"the ejection must last from 0.01 s to one beat ({60 / self.hr_bpm:.3g} s), not {self.ejection_s:g} s"
-            )
+        if self.hr_bpm < MIN_HR_BPM:
+            raise InputError(f"the heart rate must be at least {MIN_HR_BPM} a minute, not {self.hr_bpm:g}")
+        beat_s = 60 / self.hr_bpm
+        if not MIN_EJECTION_S <= self.ejection_s <= beat_s:
+            allowed = f"from {MIN_EJECTION_S} s to one beat ({beat_s:.3g} s)"
+            raise InputError(f"the ejection must last {allowed}, not {self.ejection_s:g} s")
 
     def pressure_mmhg(self, flow_ml_s: Floats, rate_hz: float) -> Floats:
         """The aortic pressure under any evenly sampled inflow."""
@@ -51,7 +57,9 @@ class Windkessel:
         if self.elements == 2:
             return pressure
         impedance = self.impedance_mmhg_s_per_ml
-        bypass = lag(flow_ml_s, self.inertance_mmhg_s2_per_ml / impedance * rate_hz) if self.elements == 4 else 0
+        if self.elements == 3:
+            return pressure + impedance * flow_ml_s
+        bypass = lag(flow_ml_s, self.inertance_mmhg_s2_per_ml / impedance * rate_hz)
         return pressure + impedance * (flow_ml_s - bypass)
 
     def solve(self, duration_s: float) -> tuple[Floats, Floats, Floats]:
@@ -68,13 +76,15 @@ class Windkessel:
 
 def ejection_ml_s(since_s: Floats, stroke_ml: float | Floats, ejection_s: float | Floats) -> Floats:
     """The half sine of flow that leaves the heart, `since_s` after its valve opened."""
-    return np.where(
-        since_s < ejection_s, np.pi * stroke_ml / (2 * ejection_s) * np.sin(np.pi * since_s / ejection_s), 0
-    )
+    peak_ml_s = np.pi * stroke_ml / (2 * ejection_s)
+    return np.where(since_s < ejection_s, peak_ml_s * np.sin(np.pi * since_s / ejection_s), 0)
 
 
 def lag(drive: Floats, tau_steps: float, start: float = 0.0) -> Floats:
-    """Solve tau dy/dt = drive - y from y = `start`, exactly for a drive that is straight between its samples."""
+    """Solve tau dy/dt = drive - y from y = `start`, exactly for a drive that is straight between its samples.
+
+    `scipy.signal.lsim` gives the same, but takes each step in a Python loop.
+    """
     from scipy.signal import lfilter
 
     decay = math.exp(-1 / tau_steps)
