@@ -16,13 +16,16 @@ import numpy as np
 import restbeat
 from benchmarks.peers import heartpy_intervals, neurokit_intervals
 from restbeat.files.reference_beats import read_beats
+from restbeat.monitor.figures import MIN_COVERAGE
 from restbeat.monitor.hrv import measured
+from restbeat.monitor.pipeline import MIN_PARTIAL_MINUTE_S
 from restbeat.offline.analyze import measure
 from restbeat.offline.evaluate import compare, evaluate, interval_errors
 from restbeat.signals.series import BeatSeries
 from restbeat.simulator.sleeper import simulate
 
 WITH_BEATS = ("bed_ecg", "bed_hard", "pcg", "chair_still", "chair_lean", "ppg", "ppg_irregular")
+MAX_MATCH_BPM = 1.5  # a rate this near to what one sleeper's signal gives alone counts as theirs
 
 
 def ours(recording, detector):
@@ -46,8 +49,8 @@ def peer(recording, intervals):
         )
         time_s, interval_ms = intervals(samples, round(channel.rate_hz), name)
         parts.append(part := BeatSeries(time_s + first_s, interval_ms, time_s).between(start_s, start_s + 60))
-        if span_s >= 20:
-            rates[start_s] = 60_000 / np.nanmean(part.interval_ms) if part.measured_s > 0.3 * span_s else None
+        if span_s >= MIN_PARTIAL_MINUTE_S:
+            rates[start_s] = 60_000 / np.nanmean(part.interval_ms) if part.measured_s > MIN_COVERAGE * span_s else None
     return BeatSeries(np.concatenate([p.time_s for p in parts]), np.concatenate([p.interval_ms for p in parts])), rates
 
 
@@ -130,7 +133,7 @@ def rates_of(samples, rate_hz):
 
 
 def two_sleepers(title, signals, rate_hz):
-    """Each signal added to the next and to the third after it. A rate within 1.5 bpm of one's own is that one's."""
+    """Each signal added to the next and to the third after it. Prints whose rate the minutes then give."""
     signals = [(x - np.median(x)) / np.median(np.abs(x - np.median(x))) for x in signals]
     alone = [rates_of(x, rate_hz) for x in signals]
     for share in 0.3, 0.6, 1.0:
@@ -141,7 +144,7 @@ def two_sleepers(title, signals, rate_hz):
             for rate, *own in zip(mixed, alone[near], alone[far], strict=True):
                 if all(own):
                     off = [abs((rate or 0) - bpm) for bpm in own]
-                    counts[2 if rate is None else 3 if min(off) > 1.5 else np.argmin(off)] += 1
+                    counts[2 if rate is None else 3 if min(off) > MAX_MATCH_BPM else np.argmin(off)] += 1
         shares = (f"{100 * counts[outcome] / counts.total():.0f} %" for outcome in range(4))
         print(f"| {title}, partner at {share} | {' | '.join(shares)} |", flush=True)
 

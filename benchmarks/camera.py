@@ -1,4 +1,4 @@
-"""Heart rate from made videos, and false rates from ones with no pulse. docs/camera.md has the results.
+"""Heart rate from synthetic videos, and false rates from ones with no pulse. docs/camera.md has the results.
 
 python -m benchmarks.camera
 """
@@ -12,7 +12,8 @@ from restbeat.files import read_recording
 from restbeat.offline.analyze import measure
 from tests.support.videos import encode, face, fingertip, flickering, frame_times
 
-UNEVEN, EVEN = frame_times(30), np.arange(900) / 30
+UNEVEN = frame_times(30)  # the times of a video's frames, in seconds
+EVEN = np.arange(900) / 30  # the same at exactly 30 a second
 QUALITIES = {"CRF 17": {}, "CRF 23": {"crf": "23", "preset": "veryfast"}, "CRF 28": {"crf": "28", "preset": "veryfast"}}
 
 

@@ -1,4 +1,4 @@
-"""What live beds cost: the firmware's sender over MQTT in real time, into a daemon that has one core.
+"""The CPU, memory and delay of live beds: the firmware's sender over MQTT in real time, into a daemon on one core.
 
 python -m benchmarks.live [BEDS [MINUTES]]
 """

@@ -26,8 +26,9 @@ from tests.support import free_port
 from tests.support.services import DaemonProcess, write_config
 from tests.web.browser import chromium
 
-DAY_S, NIGHT_S = 86400, 8 * 3600
-RUNS = 5
+DAY_S = 86400
+NIGHT_S = 8 * 3600
+RUNS = 5  # of each view, for a median
 VIEWS = {"night": "canvas", "trends/all": "canvas", "calibration": "table"}  # and what shows that each has loaded
 DRAWN = """async ([view, shown]) => {
     const frame = () => new Promise(requestAnimationFrame);

@@ -1,4 +1,4 @@
-"""What restbeat is held against: the least that any analysis must do, and two popular libraries.
+"""The baselines for speed and accuracy: the least that any analysis must do, HeartPy and NeuroKit2.
 
 python -m benchmarks.peers (floor|heartpy|neurokit) REC.edf
 """

@@ -24,6 +24,8 @@ ONE_CORE = {max(CORES)}
 
 
 class Cost(NamedTuple):
+    """A process's wall time and peak memory."""
+
     seconds: float
     megabytes: float
 

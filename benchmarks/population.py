@@ -28,6 +28,8 @@ TRIM_PERCENT = 2  # of each person's feature values at either end, which are mos
 
 
 class Person(NamedTuple):
+    """One person's features by minute, the cuff readings to calibrate on, and the later pressures to judge by."""
+
     name: str
     minutes: dict[float, Features]
     readings: list[CuffReading]

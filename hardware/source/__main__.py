@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 
-from hardware.source.netlist import CIRCUITS, HARDWARE, circuit_of, parts, spelt
+from hardware.source.netlist import CIRCUITS, HARDWARE, circuit_of, format_value, parts
 from hardware.source.schematics import Schematic
 from hardware.source.sheet import Sheet
 from hardware.source.wiring import SENSORS, board_pins, draw_board, draw_kit
@@ -28,9 +28,8 @@ def with_tables(guide: str) -> str:
     def table(match: re.Match[str]) -> str:
         name, *arguments = match[1].split()
         head, *rows = (f"| {' | '.join(map(str, row))} |" for row in makers[name](*arguments))
-        return "\n".join(
-            [f"<!-- table {match[1]} -->", head, "|---" * (head.count("|") - 1) + "|", *rows, "<!-- end -->"]
-        )
+        rule = "|---" * (head.count("|") - 1) + "|"
+        return "\n".join([f"<!-- table {match[1]} -->", head, rule, *rows, "<!-- end -->"])
 
     return re.sub(r"<!-- table (.+?) -->.*?<!-- end -->", table, guide, flags=re.DOTALL)
 
@@ -43,23 +42,16 @@ def _boards() -> Rows:
 
 def _inputs(kit: str, adc: str) -> Rows:
     yield "channel", "sensor", "circuit", "ADC", "input", "Hz", "Hz on CircuitPython or a Pi"
-    for each, slow in zip(inputs(kit, "pico-w", adc), inputs(kit, "pi", adc), strict=True):
+    pi_can_sample = max(each.rate_hz for each in inputs(kit, "pi", adc)) <= BOARDS["pi"].max_tick_hz
+    for each, on_pi in zip(inputs(kit, "pico-w", adc), inputs(kit, "pi", adc), strict=True):
         sensor = SENSORS[kit, each.channel].replace("\n", " ")
         circuit = CIRCUITS[circuit_of(each.channel)]
-        held = max(other.rate_hz for other in inputs(kit, "pi", adc)) <= BOARDS["pi"].max_tick_hz
-        yield (
-            f"`{each.channel}`",
-            sensor,
-            circuit,
-            f"{each.adc:#x}",
-            f"A{each.pin}",
-            each.rate_hz,
-            slow.rate_hz if held else "no",
-        )
+        pi_hz = on_pi.rate_hz if pi_can_sample else "no"
+        yield f"`{each.channel}`", sensor, circuit, f"{each.adc:#x}", f"A{each.pin}", each.rate_hz, pi_hz
 
 
 def _components() -> Rows:
-    each = {name: Counter(spelt(part, line[-1]) for part, line in parts(name).items()) for name in CIRCUITS}
+    each = {name: Counter(format_value(part, line[-1]) for part, line in parts(name).items()) for name in CIRCUITS}
     for kit in "bed", "chair":
         each[kit] = sum((each[circuit_of(one.channel)] for one in inputs(kit)), Counter())
     yield "part", *CIRCUITS.values(), "**bed kit**", "**chair kit**"

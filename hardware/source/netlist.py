@@ -1,4 +1,4 @@
-"""The netlists as the one source of each circuit's parts and values."""
+"""Reads the SPICE netlists, which are the one source of each circuit's parts and values."""
 
 from pathlib import Path
 
@@ -17,9 +17,10 @@ def parts(circuit: str) -> dict[str, list[str]]:
     return {line[0].removeprefix("X"): line[1:] for line in lines if line and line[0].lstrip("RCXU").isdigit()}
 
 
-def spelt(name: str, value: str) -> str:
+def format_value(name: str, value: str) -> str:
     """A value as a catalogue gives it: `C1` of `2.2u` is 2.2 µF."""
     if name[0] == "U":
         return value.upper()
     number = value.rstrip("pnukMeg")
-    return f"{number} {PREFIXES[value.removeprefix(number)]}{'Ω' if name[0] == 'R' else 'F'}"
+    unit = "Ω" if name[0] == "R" else "F"
+    return f"{number} {PREFIXES[value.removeprefix(number)]}{unit}"

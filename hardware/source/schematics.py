@@ -2,14 +2,16 @@
 
 from schemdraw import elements
 
-from hardware.source.netlist import CIRCUITS, parts, spelt
+from hardware.source.netlist import CIRCUITS, format_value, parts
 from hardware.source.sheet import Point, Sheet
 
 SECTIONS = {"A": (3, 2, 1), "B": (5, 6, 7), "C": (10, 9, 8), "D": (12, 13, 14)}  # pins: plus, minus, output
-SUPPLY_PINS = {"mcp6002": (8, 4), "mcp6004": (4, 11)}
+SUPPLY_PINS = {"mcp6002": (8, 4), "mcp6004": (4, 11)}  # VDD, VSS
 
 
 class Schematic(Sheet):
+    """The drawing of one circuit, named as in `CIRCUITS`."""
+
     def __init__(self, circuit: str) -> None:
         super().__init__()
         self.parts = parts(circuit)
@@ -30,10 +32,11 @@ class Schematic(Sheet):
 
     def _place(self, name: str, start: Point, end: Point) -> None:
         element = elements.ResistorIEC() if name[0] == "R" else elements.Capacitor()
-        self.part(element, name, spelt(name, self.parts[name][-1]), start, end)
+        self.part(element, name, format_value(name, self.parts[name][-1]), start, end)
 
     def _to_ground(self, name: str, start: Point) -> None:
-        self._place(name, start, end := (start[0], start[1] - 2.5))
+        end = (start[0], start[1] - 2.5)
+        self._place(name, start, end)
         self.ground(end)
 
     def _opamp(self, section: str, x: float, y: float) -> tuple[Point, Point]:
@@ -41,8 +44,10 @@ class Schematic(Sheet):
         drawn = self.add(elements.Opamp().right().flip().at((x + 0.7, y)).anchor("in2"))
         ends = (x, y), (x, y - 1.25), (x + 4, y - 0.625)
         for number, anchor, end in zip(SECTIONS[section], ("in2", "in1", "out"), ends, strict=True):
-            self.wire(tip := tuple(drawn.absanchors[anchor]), end)
-            self.text((tip[0] + (0.3 if anchor == "out" else -0.35), tip[1] + 0.25), str(number), size=10)
+            tip = tuple(drawn.absanchors[anchor])
+            self.wire(tip, end)
+            dx = 0.3 if anchor == "out" else -0.35
+            self.text((tip[0] + dx, tip[1] + 0.25), str(number), size=10)
             self.pins["U1", number] = end
         self.text((x + 2.3, y + 0.5), f"U1{section}")
         return ends[1:]
@@ -63,14 +68,17 @@ class Schematic(Sheet):
         self.wire((5.5, 0), (9, 0))
         minus, out = self._opamp("B", 9, 0)
         self.wire(minus, (9, -3.2), (9, -4.8))
-        self.wire((13, -4.8), (13, -3.2), out, amp := (14.5, out[1]))
+        amp = (14.5, out[1])
+        self.wire((13, -4.8), (13, -3.2), out, amp)
         self.net(amp, "amp", "right")
         self._place("R3", (13, -3.2), (9, -3.2))
         self._place("C2", (13, -4.8), (9, -4.8))
-        self._place("R4", (9, -4.8), end := (6, -4.8))
+        self._place("R4", (9, -4.8), (6, -4.8))
         if "C3" in self.parts:
-            self._place("C3", end, end := (3, -4.8))
-        self.net(end, "mid", "left")
+            self._place("C3", (6, -4.8), (3, -4.8))
+            self.net((3, -4.8), "mid", "left")
+        else:
+            self.net((6, -4.8), "mid", "left")
         self.dots((2, 0), (5.5, 0), (9, -3.2), (9, -4.8), (13, -3.2), out)
 
     def _capsule(self) -> None:
@@ -89,7 +97,8 @@ class Schematic(Sheet):
         self.wire((18, 0), (20.5, 0), (23.5, 0))
         self.dots((18, 0), (20.5, 0))
         out = self._follower("A", 23.5, 0)
-        self.wire(out, end := (28.5, out[1]))
+        end = (28.5, out[1])
+        self.wire(out, end)
         self.net(end, "mid", "right")
 
     def _filter(self, y: float, sections: str) -> None:
@@ -123,7 +132,8 @@ class Schematic(Sheet):
     def _output(self, capacitor: str, at: Point) -> None:
         self._to_ground(capacitor, at)
         self.dots(at)
-        self.wire(at, end := (at[0] + 2, at[1]))
+        end = (at[0] + 2, at[1])
+        self.wire(at, end)
         self.net(end, "out", "right", ", to the ADC")
 
     def _pad(self) -> None:

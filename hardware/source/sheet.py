@@ -10,7 +10,10 @@ Point = tuple[float, float]
 
 
 class Sheet:
-    """It notes what it draws, so that a test can trace the wires: `joins` are wires, `pins` are the ends of parts."""
+    """A drawing that notes what it draws, so that a test can trace the wires.
+
+    `joins` are wires, and `pins` are the ends of parts.
+    """
 
     def __init__(self) -> None:
         self.drawing = schemdraw.Drawing(canvas="svg", show=False, fontsize=12, lw=1.5, margin=0.5)

@@ -17,12 +17,12 @@ SENSORS = {
     ("chair", "fsr_seat"): "Pad on\nthe seat",
 }
 PICO_GPIO_PINS = (1, 2, 4, 5, 6, 7, 9, 10, 11, 12, 14, 15, 16, 17, 19, 20, 21, 22, 24, 25, 26, 27, 29)  # GP0 first
-PI_GPIO_PINS = {2: 3, 3: 5}
+PI_GPIO_PINS = {2: 3, 3: 5}  # the header's pin, by GPIO number
 COLOURS = {"5V": "darkorange", "VDD": "red", "GND": "black", "SDA": "blue", "SCL": "green"}
 
 
 def board_pins(name: str) -> dict[str, str]:
-    """What is printed at, or counts to, each of the four pins that a board is wired by."""
+    """The label, with its number on the header where that is known, of each of the four pins that are wired."""
     board = BOARDS[name]
     if name.startswith("pico"):
         power = "VBUS (pin 40)"
@@ -63,7 +63,8 @@ def draw_board(name: str) -> Sheet:
         left = 17 + 8.5 * n
         adc = f"{address:#x}"
         sheet.box((left, -6.5), 7.5, 2.8, "")
-        sheet.text((left + 3.75, -8.3), f"ADC at {adc}" + ("\nin kits that have two" if n else ""))
+        note = "\nin kits that have two" if n else ""
+        sheet.text((left + 3.75, -8.3), f"ADC at {adc}{note}")
         for step, pin in enumerate([*levels, "ADDR"]):
             x = left + 0.8 + 1.45 * step
             signal = tied_to if pin == "ADDR" else pin
@@ -80,27 +81,29 @@ def draw_board(name: str) -> Sheet:
     return sheet
 
 
-def draw_kit(kit: str, fast_adc: str) -> Sheet:
+def draw_kit(kit: str, adc: str) -> Sheet:
     """Each sensor, through its circuit, to its ADC's input."""
     sheet = Sheet()
     y = 0.0
-    sheet.text((0, 3.3), f"The {kit} kit on the {fast_adc.upper()}", "left", 18)
-    for address in sorted({each.adc for each in KITS[kit, fast_adc]}):
-        used = [each for each in KITS[kit, fast_adc] if each.adc == address]
-        title = f"{fast_adc.upper()} at {address:#x}\nADDR to {ADDR_PIN[address]}"
+    sheet.text((0, 3.3), f"The {kit} kit on the {adc.upper()}", "left", 18)
+    for address in sorted({each.adc for each in KITS[kit, adc]}):
+        used = [each for each in KITS[kit, adc] if each.adc == address]
+        title = f"{adc.upper()} at {address:#x}\nADDR to {ADDR_PIN[address]}"
         sheet.box((17, y + 2), 5, 2.2 * len(used) + 1.6, title)
         for each in used:
             sheet.box((0, y + 0.8), 4.5, 1.6, SENSORS[kit, each.channel])
             sheet.box((7.5, y + 0.8), 5, 1.6, CIRCUITS[circuit_of(each.channel)])
             sheet.wire((4.5, y), (7.5, y))
-            sheet.text((6, y + 0.35), "3 wires" if each.channel == "ppg" else "2 wires", size=10)
+            wires = 3 if each.channel == "ppg" else 2
+            sheet.text((6, y + 0.35), f"{wires} wires", size=10)
             sheet.text((12.7, y - 0.35), "OUT", "left", 10)
             sheet.wire((12.5, y), (17, y))
             sheet.text((14.75, y + 0.35), each.channel)
             sheet.pins[each.channel, "OUT"] = (12.5, y)
             _pin(sheet, f"{address:#x}", f"A{each.pin}", (17, y), "left")
             y -= 2.2
-        if spare := [f"A{pin}" for pin in range(4) if pin not in {each.pin for each in used}]:
+        spare = [f"A{pin}" for pin in range(4) if pin not in {each.pin for each in used}]
+        if spare:
             sheet.text((17.2, y + 1), f"{', '.join(spare)} to GND", "left")
         y -= 2.2
     sheet.text((0, y + 1.8), "Each circuit and ADC also takes 3V3A and GND: see the board's diagram.", "left")
