@@ -182,9 +182,9 @@ def test_limit_on_an_unpacked_workbook(tmp_path, read, limit_mb):
 def test_limit_on_apples_records(tmp_path, monkeypatch):
     (path := tmp_path / "export.xml").write_text(APPLE)
     count = len(re.findall("<Record[^<]*BloodPressure", APPLE))
-    monkeypatch.setattr("restbeat.files.cuff.apple.MOST_RECORDS", count)  # a real million would take ten seconds
+    monkeypatch.setattr("restbeat.files.cuff.apple.MAX_RECORDS", count)  # a real million would take ten seconds
     assert read_cuff(path).readings
-    monkeypatch.setattr("restbeat.files.cuff.apple.MOST_RECORDS", count - 1)
+    monkeypatch.setattr("restbeat.files.cuff.apple.MAX_RECORDS", count - 1)
     with pytest.raises(InputError, match=f"limit of {count - 1} pressure records"):
         read_cuff(path)
 

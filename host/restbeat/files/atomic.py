@@ -6,7 +6,7 @@ from pathlib import Path
 
 
 def write_atomically(path: Path, chunks: Iterable[bytes]) -> None:
-    """The file appears only once it is on disk, so a failure leaves an earlier one in place."""
+    """Write the chunks to a file that appears only once it is on disk: a failure leaves an earlier one in place."""
     partial = path.with_name(f"{path.name}.part")
     try:
         with partial.open("wb") as file:

@@ -1,4 +1,4 @@
-"""Samples in records of a fixed size, as EDF and WAV keep them."""
+"""Reading samples from binary records of a fixed size, as EDF and WAV keep them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,7 +15,10 @@ CHUNK_BYTES = 1 << 21  # of records handled at once
 
 @dataclass(frozen=True)
 class Records:
-    """The records of a file. They are read, not mapped: mapped pages would stay in the process's memory."""
+    """A file's `count` records of `size` bytes each, from the byte at `offset`.
+
+    They are read, not mapped: mapped pages would stay in the process's memory.
+    """
 
     path: Path
     offset: int
@@ -29,7 +32,8 @@ class Records:
             file.seek(self.offset + first * self.size)
             for record in range(first, stop, step):
                 size = min(step, stop - record) * self.size
-                if len(data := file.read(size)) < size:
+                data = file.read(size)
+                if len(data) < size:
                     raise InputError(f"{self.path}: the file became shorter while it was being read")
                 yield np.frombuffer(data, np.uint8).reshape(-1, self.size)[:, columns].copy()
 
@@ -37,10 +41,15 @@ class Records:
         """A range of the little-endian samples in those bytes. `kind` is a NumPy type such as "i2", or "i3"."""
         width = int(kind[1])
         per_record = (columns.stop - columns.start) // width
-        if (stop := min(stop, per_record * self.count)) <= first:
+        stop = min(stop, per_record * self.count)
+        if stop <= first:
             return np.empty(0)
         data = np.concatenate(list(self.columns(columns, first // per_record, -(-stop // per_record))))
         data = data.reshape(-1, width)[first % per_record :][: stop - first]
-        values = np.pad(data, ((0, 0), (1, 0))).view("<i4") >> 8 if kind == "i3" else data.view(f"<{kind}")
+        if kind == "i3":  # NumPy has no such type: add a low byte, and shift it out again to keep the sign
+            padded = np.pad(data, ((0, 0), (1, 0)))
+            values = padded.view("<i4") >> 8
+        else:
+            values = data.view(f"<{kind}")
         with np.errstate(invalid="ignore"):
             return values[:, 0].astype(np.float64)

@@ -1,4 +1,4 @@
-"""Which of a file's columns or signals is which channel."""
+"""Choosing by their labels which of a recording's columns or signals is which channel."""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -8,7 +8,7 @@ from restbeat.errors import InputError
 from restbeat.files.text import fold, shown
 from restbeat.recording import CHANNELS, HEART_CHANNELS, Recording
 
-PAD = r"(?=.*\b(fsr|pad)\b).*\b"
+PAD = r"(?=.*\b(fsr|pad)\b).*\b"  # `fsr` or `pad` anywhere in the label, before or after the word that follows here
 USUAL_LABELS = {  # searched in this order in the folded label
     "fsr_back": PAD + r"back(rest)?\b",
     "fsr_seat": PAD + r"seat\b",
@@ -25,7 +25,7 @@ NOT_THE_WAVE = re.compile(  # figures made from a wave, and other uses of the sa
 MIN_WAVE_RATE_HZ = 8  # below this a signal cannot hold a pulse: it is a rate or a saturation
 MIN_WAVE_S = 20  # no figure comes from less
 NOT_A_WAVE = "is a list of heart rates or intervals, not a waveform; restbeat needs the sensor's own signal"
-MOST_SHOWN = 40  # columns in one message
+MAX_SHOWN_COLUMNS = 40  # keeps a message about a wide table readable
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,7 @@ class RecordingFile(Recording):
 
 
 def too_slow(what: str, rate_hz: float) -> str:
+    """The message for a signal that is sampled below `MIN_WAVE_RATE_HZ`."""
     return (
         f"{what} has {rate_hz:.3g} values a second, like a list of heart rates; "
         f"restbeat needs the sensor's waveform, at {MIN_WAVE_RATE_HZ} Hz or more"
@@ -68,7 +69,9 @@ def choose_channels(
     free = [index for index in range(len(labels)) if index not in chosen.values() and index not in skip]
     for index in sorted(free, key=lambda index: labels[index].lower() not in CHANNELS):
         name = channel_of(labels[index])
-        if not name or name in wanted or (rates_hz and name in HEART_CHANNELS and rates_hz[index] < MIN_WAVE_RATE_HZ):
+        if not name or name in wanted:
+            continue
+        if rates_hz and name in HEART_CHANNELS and rates_hz[index] < MIN_WAVE_RATE_HZ:
             continue
         if name == "bcg" and "bcg" in chosen and "bcg2" not in {*chosen, *wanted}:
             name = "bcg2"
@@ -79,14 +82,15 @@ def choose_channels(
                 f"took {shown(labels[chosen[name]])} as {name}, not {shown(labels[index])}; "
                 f"--channel {name}={index + 1} takes that one"
             )
-    if not chosen or (chosen.keys() == {"ecg"} and not wanted and len(free) > 1):
-        warnings.append(ask_for_channel(labels, skip))
     if not chosen:
-        raise InputError(warnings.pop())
+        raise InputError(ask_for_channel(labels, skip))
+    if chosen.keys() == {"ecg"} and not wanted and len(free) > 1:
+        warnings.append(ask_for_channel(labels, skip))
     return {name: chosen[name] for name in CHANNELS if name in chosen}
 
 
 def ask_for_channel(labels: Sequence[str], skip: Collection[int] = ()) -> str:
+    """The message for a file in which no label names a heart channel."""
     example = next((index + 1 for index in range(len(labels)) if index not in skip), 1)
     return (
         f"cannot tell which column holds the heart signal. The columns are {listed(labels)}. Name it with "
@@ -108,5 +112,8 @@ def find_column(column: str, labels: Sequence[str]) -> int:
 
 
 def listed(labels: Sequence[str]) -> str:
+    """The columns' numbers and labels, for a message."""
     names = [f"{number} {shown(label) if label else '(no label)'}" for number, label in enumerate(labels, 1)]
-    return ", ".join(names[:MOST_SHOWN]) + (", ..." if len(names) > MOST_SHOWN else "")
+    if len(names) > MAX_SHOWN_COLUMNS:
+        names = [*names[:MAX_SHOWN_COLUMNS], "..."]
+    return ", ".join(names)

@@ -1,4 +1,4 @@
-"""Calibrations as JSON files."""
+"""Loading and saving a blood-pressure calibration as a JSON file."""
 
 from pathlib import Path
 
@@ -7,13 +7,13 @@ from restbeat.files.atomic import write_atomically
 from restbeat.files.text import read_text
 from restbeat.pressure import Model
 
-LARGEST_BYTES = 10_000_000  # a model takes about 50 kB, and under 1 MB with every reading in another posture
+MAX_MODEL_BYTES = 10_000_000  # a model takes about 50 kB, and under 1 MB with every reading in another posture
 
 
 def load_model(path: str | Path) -> Model:
     """The model that `save_model` wrote."""
     path = Path(path)
-    if path.stat().st_size > LARGEST_BYTES:
+    if path.stat().st_size > MAX_MODEL_BYTES:
         raise InputError(f"{path}: too large to be a model; give the file that `restbeat calibrate` wrote")
     text = read_text(path)
     try:

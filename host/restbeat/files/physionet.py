@@ -1,4 +1,4 @@
-"""WFDB records, as PhysioNet publishes them."""
+"""Reading WFDB records, as PhysioNet publishes them."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,7 +10,7 @@ from restbeat.errors import InputError
 from restbeat.files.labels import RecordingFile, choose_channels
 from restbeat.recording import Channel, Floats
 
-LARGEST_HEADER_BYTES = 1_000_000
+MAX_HEADER_BYTES = 1_000_000  # a header has a line for each signal, and wfdb reads it whole
 PIECE_FRAMES = 1 << 18  # read at once, since wfdb parses the header again on every call
 
 
@@ -26,8 +26,8 @@ def read_wfdb(header: Path, wanted: Mapping[str, str]) -> RecordingFile:
         except Exception as error:  # wfdb has no error type of its own
             raise InputError(f"the WFDB record {header.stem} is damaged or incomplete: {error}") from None
 
-    if header.stat().st_size > LARGEST_HEADER_BYTES:
-        raise InputError(f"larger than the limit of {LARGEST_HEADER_BYTES // 10**6} MB for a WFDB header")
+    if header.stat().st_size > MAX_HEADER_BYTES:
+        raise InputError(f"larger than the limit of {MAX_HEADER_BYTES // 10**6} MB for a WFDB header")
     frames = call(wfdb.rdheader).sig_len
     record = call(wfdb.rdrecord, sampto=1 if frames else None, smooth_frames=False)  # the length is optional
     labels = [label or "" for label in record.sig_name or []]
@@ -39,20 +39,24 @@ def read_wfdb(header: Path, wanted: Mapping[str, str]) -> RecordingFile:
         if not frames:
             return Channel.of(record.e_p_signal[index], rates_hz[index])
         size = record.samps_per_frame[index]
-        held = 0, np.empty(0)
+        cached = np.empty(0)  # the piece that was read last
+        cached_first = 0
 
         def read(first: int, stop: int) -> Floats:
-            nonlocal held
+            nonlocal cached, cached_first
             stop = min(stop, frames * size)
-            if first < stop and not held[0] <= first < stop <= held[0] + len(held[1]):
+            if first < stop and not cached_first <= first < stop <= cached_first + len(cached):
                 begin = first // size
                 end = min(frames, -(-stop // size) + PIECE_FRAMES)
                 piece = call(wfdb.rdrecord, sampfrom=begin, sampto=end, channels=[index], smooth_frames=False)
-                held = begin * size, piece.e_p_signal[0]
-            return held[1][first - held[0] : max(first, stop) - held[0]].copy()
+                cached = piece.e_p_signal[0]
+                cached_first = begin * size
+            return cached[first - cached_first : max(first, stop) - cached_first].copy()
 
         read(frames * size - 1, frames * size)  # a short signal file is refused now, not hours into the analysis
-        return Channel(rates_hz[index], frames * size, read)
+        return Channel(rate_hz=rates_hz[index], length=frames * size, read=read)
 
     channels = {name: channel(index) for name, index in chosen.items()}
-    return RecordingFile(channels, record.base_datetime, warnings, "WFDB", labels, chosen)
+    return RecordingFile(
+        channels, start=record.base_datetime, warnings=warnings, format="WFDB", labels=labels, columns=chosen
+    )

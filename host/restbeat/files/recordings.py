@@ -1,4 +1,4 @@
-"""Open a recording of any format."""
+"""Picks the reader for each recording format, and checks what it read."""
 
 import re
 from collections.abc import Mapping
@@ -15,18 +15,23 @@ from restbeat.files.logger import read_log
 from restbeat.files.physionet import read_wfdb
 from restbeat.files.tables import first_bytes
 from restbeat.files.text import shown
-from restbeat.files.times import settle
+from restbeat.files.times import END_YEAR, EPOCH_YEAR, settle
 from restbeat.files.wav import read_wav
 from restbeat.recording import CHANNELS, PAD_CHANNELS, Channel
 
-LONGEST_DAYS = 400
-LONGEST_SPARSE_DAYS, MOST_SPARSE_SAMPLES = 31, 1e9  # where gaps take no room, one wrong time can make a small file huge
-FASTEST_HZ = 400_000  # above any sound card
-VIDEO = re.compile(rb"(?s)....(ftyp|moov|mdat|wide)|\x1aE\xdf\xa3|RIFF....AVI |FLV\x01|0&\xb2u|\0\0\x01\xba")
+MAX_DAYS = 400  # room for a year's recording
+# In a table or an EDF+D gaps take no room, so one wrong time can make a small file huge.
+MAX_SPARSE_DAYS = 31
+MAX_SPARSE_SAMPLES = 1e9
+MAX_RATE_HZ = 400_000  # above any sound card
+MAX_RATE_MISMATCH = 1e-3  # relative: a `--rate` this close to the file's own agrees with it, and needs no warning
+VIDEO_MAGIC = re.compile(rb"(?s)....(ftyp|moov|mdat|wide)|\x1aE\xdf\xa3|RIFF....AVI |FLV\x01|0&\xb2u|\0\0\x01\xba")
 VIDEO_SUFFIXES = (".ts", ".mts", ".m2ts", ".ogv", ".mp4", ".mov", ".mkv", ".webm", ".avi")
 PAD_FULL_SCALES = (1, 3.3, 5, 100, 255, 1023, 4095, 32767, 65535)  # volts, per cent, and the counts of usual ADCs
-PAD_OVER_RANGE = 1.25  # a 4.096 V converter on a 3.3 V divider
-PAD_STEP = 1 << 16  # samples looked through at once
+MAX_UNSCALED_PAD = 1.25  # a 4.096 V converter on a 3.3 V divider
+MAX_FULL_SCALE_ERROR = 0.01  # relative: lets 1024 pass for 1023
+INT16_MAX = 32767
+PAD_CHUNK_SAMPLES = 1 << 16  # looked through at once
 
 
 def read_recording(
@@ -46,17 +51,19 @@ def read_recording(
     wanted = {name: str(column) for name, column in (channels or {}).items()}
     if unknown := [name for name in wanted if name not in CHANNELS]:
         raise InputError(f"unknown channel {shown(unknown[0])}; the channels are {', '.join(CHANNELS)}")
-    if rate_hz is not None and not 0 < rate_hz <= FASTEST_HZ:
-        raise InputError(f"--rate {rate_hz:g} is impossible: give samples a second, above 0 and up to {FASTEST_HZ}")
+    if rate_hz is not None and not 0 < rate_hz <= MAX_RATE_HZ:
+        raise InputError(f"--rate {rate_hz:g} is impossible: give samples a second, above 0 and up to {MAX_RATE_HZ}")
     try:
         found = _read(Path(path), rate_hz, wanted, zone, date_order)
         _check(found)
     except InputError as error:
         raise InputError(f"{path}: {str(error).removeprefix(f'{Path(path)}: ')}") from None
-    pads = {name: _pad(name, found.channels[name], found.warnings) for name in PAD_CHANNELS if name in found.channels}
-    found = replace(found, channels=found.channels | pads, start=_in_zone(found.start, zone, found.warnings))
-    before_s = -found.zero_s % 60
-    if max(before_s, after_s := found.duration_s - before_s) < MIN_WAVE_S <= found.duration_s:
+    pads = {pad: _scaled_pad(pad, found.channels[pad], found.warnings) for pad in PAD_CHANNELS if pad in found.channels}
+    start = _in_zone(found.start, zone, found.warnings)
+    found = replace(found, channels=found.channels | pads, start=start)
+    before_s = -found.zero_s % 60  # until the clock's next full minute
+    after_s = found.duration_s - before_s
+    if max(before_s, after_s) < MIN_WAVE_S <= found.duration_s:
         found.warnings.append(
             f"it gives no minute: minutes follow the clock, which cuts it into {before_s:.1f} s and {after_s:.1f} s, "
             f"and a minute needs {MIN_WAVE_S} s. Record for {2 * MIN_WAVE_S} s or more"
@@ -67,70 +74,81 @@ def read_recording(
 def _read(
     path: Path, rate_hz: float | None, wanted: dict[str, str], zone: tzinfo | None, date_order: str | None
 ) -> RecordingFile:
+    """The recording, from the reader that its first bytes or its suffix call for. Text is the default."""
     suffix = path.suffix.lower()
     header = path.parent / f"{path.stem}.hea"
-    if suffix in ("", ".hea", ".dat", ".mat") and header.is_file():
+    is_wfdb = suffix in ("", ".hea", ".dat", ".mat") and header.is_file()
+    head = b"" if is_wfdb else first_bytes(path, 16)  # a WFDB record's bare name is no file
+    if is_wfdb:
         found = read_wfdb(header, wanted)
-    elif (head := first_bytes(path, 16)).startswith((b"0       ", b"\xffBIOSEMI")) and _is_edf(path):
+    elif head.startswith((b"0       ", b"\xffBIOSEMI")) and _is_edf(path):
         found = read_edf(path, wanted)
     elif head[8:11] == b"M4A":
         raise InputError("it is compressed sound; convert it to WAV")
-    elif VIDEO.match(head) or suffix in VIDEO_SUFFIXES:
+    elif VIDEO_MAGIC.match(head) or suffix in VIDEO_SUFFIXES:
         from restbeat.files.camera import read_video
 
         video = read_video(path, zone=zone)
-        found = RecordingFile(video.channels, video.start, video.warnings, "video", rate_only=video.rate_only)
+        found = RecordingFile(
+            video.channels, start=video.start, warnings=video.warnings, format="video", rate_only=video.rate_only
+        )
     elif head.startswith((b"RIFF", b"RF64")) or suffix == ".wav":
         found = read_wav(path, wanted)
     elif suffix in (".edf", ".bdf"):
         found = read_edf(path, wanted)
     else:
         return read_log(path, rate_hz, wanted, zone, date_order)
-    if rate_hz and all(abs(channel.rate_hz / rate_hz - 1) > 1e-3 for channel in found.channels.values()):
+    if rate_hz and all(abs(channel.rate_hz / rate_hz - 1) > MAX_RATE_MISMATCH for channel in found.channels.values()):
         found.warnings.append("--rate was not used: the file states its own")
     return found
 
 
 def _is_edf(path: Path) -> bool:
-    """Text in columns of a fixed width can start as EDF does, but has a line end before long."""
+    """Whether a file that starts as EDF does is one. Text in fixed columns can start so, but soon has a line end."""
     return b"\n" not in first_bytes(path, 256)
 
 
 def _check(found: RecordingFile) -> None:
+    """Refuse a recording whose rates or duration are outside the limits."""
     for name, channel in found.channels.items():
-        if not 0 < channel.rate_hz <= FASTEST_HZ:
-            raise InputError(f"{name} has {channel.rate_hz:g} samples a second; the limit is {FASTEST_HZ:,}")
+        if not 0 < channel.rate_hz <= MAX_RATE_HZ:
+            raise InputError(f"{name} has {channel.rate_hz:g} samples a second; the limit is {MAX_RATE_HZ:,}")
         if name not in PAD_CHANNELS and channel.rate_hz < MIN_WAVE_RATE_HZ:
             raise InputError(too_slow(name, channel.rate_hz))
     if not found.duration_s:
         raise InputError("it holds no samples")
-    longest_days: float = LONGEST_DAYS
+    max_days: float = MAX_DAYS
     if found.format == "table" or found.format.endswith("+D"):
         fastest_hz = max(channel.rate_hz for channel in found.channels.values())
-        longest_days = min(LONGEST_SPARSE_DAYS, MOST_SPARSE_SAMPLES / fastest_hz / 86400)
-    if (days := found.duration_s / 86400) > longest_days:
-        raise InputError(f"its times span {days:.4g} days; the limit is {longest_days:.3g}")
+        max_days = min(MAX_SPARSE_DAYS, MAX_SPARSE_SAMPLES / fastest_hz / 86400)
+    days = found.duration_s / 86400
+    if days > max_days:
+        raise InputError(f"its times span {days:.4g} days; the limit is {max_days:.3g}")
 
 
-def _pad(name: str, channel: Channel, warnings: list[str]) -> Channel:
+def _scaled_pad(name: str, channel: Channel, warnings: list[str]) -> Channel:
     """A pad from 0 to 1, by its file's full scale or the smallest usual one that holds its values."""
-    pieces = (channel.read(first, first + PAD_STEP) for first in range(0, channel.length, PAD_STEP))
+    pieces = (channel.read(first, first + PAD_CHUNK_SAMPLES) for first in range(0, channel.length, PAD_CHUNK_SAMPLES))
     peak = max((float(np.fmax.reduce(piece, initial=0)) for piece in pieces), default=0)
-    if peak <= PAD_OVER_RANGE:
+    if peak <= MAX_UNSCALED_PAD:
         return channel
-    top = 32767 * channel.scale[0] + channel.scale[1] if channel.scale else 0  # an EDF's physical maximum
-    fitting = [scale for scale in PAD_FULL_SCALES if peak <= scale * 1.01] or [peak]
-    full = next((scale for scale in fitting if abs(top / scale - 1) < 0.01 and scale < 32767), fitting[0])
+    physical_max = INT16_MAX * channel.scale[0] + channel.scale[1] if channel.scale else 0  # as an EDF states it
+    fitting = [scale for scale in PAD_FULL_SCALES if peak <= scale * (1 + MAX_FULL_SCALE_ERROR)] or [peak]
+    stated = [scale for scale in fitting if abs(physical_max / scale - 1) < MAX_FULL_SCALE_ERROR and scale < INT16_MAX]
+    full = (stated or fitting)[0]
     warnings.append(f"{name} reaches {peak:g}, and a pad runs from 0 to 1: took {full:g} as its full scale")
     return Channel(channel.rate_hz, channel.length, lambda first, stop: channel.read(first, stop) / full)
 
 
 def _in_zone(start: datetime | None, zone: tzinfo | None, warnings: list[str]) -> datetime | None:
     """The start in `zone`. Without one, a start that has an offset of its own keeps it."""
-    if start and not 1970 < start.year < 3000:
+    if not start:
+        return None
+    if not EPOCH_YEAR < start.year < END_YEAR:
         warnings.append(f"its start in the year {start.year} is impossible; minutes count from 0")
         return None
-    if start and not start.tzinfo:
-        settle([(start.replace(tzinfo=zone).timestamp(), start.replace(tzinfo=zone, fold=1).timestamp())], warnings)
-        return start.replace(tzinfo=zone).astimezone(zone)
-    return start.astimezone(zone) if start and zone else start
+    if not start.tzinfo:
+        local = start.replace(tzinfo=zone)
+        settle([(local.timestamp(), local.replace(fold=1).timestamp())], warnings)  # only for its warnings
+        return local.astimezone(zone)
+    return start.astimezone(zone) if zone else start

@@ -1,4 +1,4 @@
-"""A list of reference beats."""
+"""Reading the list of true beat times that `restbeat evaluate` compares with."""
 
 import re
 from pathlib import Path
@@ -12,7 +12,9 @@ from restbeat.files.tables import MISSING, split_line
 from restbeat.files.text import plain, read_text, shown
 from restbeat.recording import Floats
 
-USUAL_INTERVAL_S = (0.2, 3.0)
+MIN_BEATS = 3  # two intervals, to take a median of
+MIN_MEDIAN_INTERVAL_S = 0.2  # 300 bpm: beyond these two, the numbers are not a heart's beats in seconds
+MAX_MEDIAN_INTERVAL_S = 3.0  # 20 bpm
 ADVICE = "give each beat's time in seconds from the first sample, in order, in a column headed time_s"
 
 
@@ -20,14 +22,18 @@ def read_beats(path: Path) -> Floats:
     """Seconds from the first sample: the first column, or the one whose label says time, in that label's unit."""
     lines = {number: line for number, line in enumerate(plain(read_text(path)).split("\n"), 1) if line.strip(" \t,;`")}
     first = next((number for number, line in lines.items() if line.lstrip('" +-.')[:1].isdigit()), 0)
-    top, separator, column, label = _time_column({number: line for number, line in lines.items() if number < first})
+    titles = {number: line for number, line in lines.items() if number < first}
+    header, separator, column, label = _time_column(titles)
+    if header:
+        first = header + 1
     cells = {
         number: "".join(split_line(line, separator)[column : column + 1])
         for number, line in lines.items()
-        if number >= (top + 1 if top else first)
+        if number >= first
     }
-    if re.fullmatch(r"\W*[a-z]+\W*", unit := cells.get(top + 1, "")) and unit_of(unit):
-        label = cells.pop(top + 1)
+    below_header = cells.get(header + 1, "")
+    if re.fullmatch(r"\W*[a-z]+\W*", below_header) and unit_of(below_header):  # a row of units, such as `(s)`
+        label = cells.pop(header + 1)
     thousands = thousands_mark(list(cells.values()), "\t")
     times = []
     for number, cell in cells.items():
@@ -37,7 +43,8 @@ def read_beats(path: Path) -> Floats:
             raise InputError(f"{path}, line {number}: {shown(cell)} is not a time; {ADVICE}") from None
     times_s = np.array(times) * (unit_of(label) or 1)
     steps_s = np.diff(times_s)
-    if len(times) < 3 or not (steps_s > 0).all() or not USUAL_INTERVAL_S[0] < np.median(steps_s) < USUAL_INTERVAL_S[1]:
+    rising = len(times) >= MIN_BEATS and (steps_s > 0).all()
+    if not rising or not MIN_MEDIAN_INTERVAL_S < np.median(steps_s) < MAX_MEDIAN_INTERVAL_S:
         raise InputError(f"{path}: {ADVICE}")
     if not label and "." not in "".join(cells.values()) and (np.diff(times_s // 1) == 1).all():
         raise InputError(f"{path}: its first column may only count the beats; {ADVICE}")

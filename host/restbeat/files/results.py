@@ -1,4 +1,4 @@
-"""Minutes, beats and five-minute variability as CSV. Unknown is an empty cell."""
+"""Writing minutes, beats and five-minute variability as CSV. Unknown is an empty cell."""
 
 import csv
 from collections.abc import Iterable, Iterator
@@ -24,7 +24,9 @@ COLUMNS = {
 def minute_row(minute: Minute, recording: Recording) -> Row:
     message = minute.message(recording.start.tzinfo if recording.start else None)
     start_s = round(minute.time_s - recording.zero_s, 3)
-    when = {"time": recording.start and message["time"], "start_s": int(start_s) if start_s % 1 == 0 else start_s}
+    if start_s % 1 == 0:
+        start_s = int(start_s)
+    when = {"time": message["time"] if recording.start else None, "start_s": start_s}
     return when | {name: message[name] for name in FIGURES}
 
 
@@ -51,7 +53,7 @@ def _write(file: TextIO, rows: Iterable[Iterable[Any]]) -> None:
 
 
 def write_minutes(file: TextIO, minutes: Iterable[Minute], zone: tzinfo | None) -> None:
-    """Stored minutes, with the fields that they were published with."""
+    """Write stored minutes, with the fields that they were published with."""
     _write(file, [("time", *FIGURES)])
     _write(file, (minute.message(zone).values() for minute in minutes))
 
@@ -66,8 +68,9 @@ def write_results(minutes: Iterable[Minute], recording: Recording, folder: Path)
     folder.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(prefix=".partial", dir=folder) as partial:
         with ExitStack() as stack:
-            files = {n: stack.enter_context(open(Path(partial, n), "w", newline="", encoding="utf-8")) for n in COLUMNS}
+            files = {}
             for name, columns in COLUMNS.items():
+                files[name] = stack.enter_context(open(Path(partial, name), "w", newline="", encoding="utf-8"))
                 _write(files[name], [columns])
             for name, rows in tables(minutes, recording):
                 _write(files[name], (row.values() for row in rows))

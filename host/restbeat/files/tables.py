@@ -1,4 +1,10 @@
-"""Rows and cells, from delimited text and from workbooks."""
+"""Splitting CSV-like text and xlsx workbooks into rows and cells, and refusing files of other kinds.
+
+Rows are found by hand, and `csv` only splits a line that has quotes. Given a whole file, `csv.reader` and
+`pandas.read_csv` take everything from a stray quote in a note to the next quote as one cell, and so lose the rows
+between without a word. Exports also have titles and several tables of different widths, on which `csv.Sniffer` and
+pandas can fail.
+"""
 
 import csv
 import re
@@ -13,10 +19,16 @@ from restbeat.errors import InputError
 
 Row = list[str]
 SEPARATORS = ("\t", ";", ",", "|")
-LONGEST_ROW = 100_000  # characters
-MOST_CONTROLS = 0.04  # of the characters of text, boot noise included; 8 % of random bytes are control codes
+MAX_ROW_CHARACTERS = 100_000  # below the 131,072 at which `csv` refuses a cell
+MAX_QUOTED_LINES = 50  # that one row may span: a quote that is not closed by then is a stray one
+MAX_SHEET_ROWS = 1 << 20  # Excel's own limit
+MAX_SHEET_COLUMNS = 1000  # as for a text recording
+MIN_WORKBOOK_YEAR = 1905  # workbooks count days from 1900 or 1904, so an earlier date is only a time of day
+TEXT_SAMPLE_CHARACTERS = 20_000  # of a file's start, in which control codes are counted
+MAX_CONTROL_SHARE = 0.04  # of the characters of text, boot noise included; 8 % of random bytes are control codes
+EXTRA_CONTROL_CODES = 100  # allowed beyond that share, so that a short file may have boot noise too
 MISSING = re.compile(r"|-+|[–—?]|n/?a|-?nan|-?inf(inity)?|ovf|null|none|#.*", re.IGNORECASE)
-MP3 = (b"\xff\xfb", b"\xff\xf3", b"\xff\xe3")
+MP3_MAGIC = (b"\xff\xfb", b"\xff\xf3", b"\xff\xe3")
 OTHER_FORMATS = {
     b"%PDF": "a PDF; export CSV instead",
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook; save it as .xlsx or CSV",
@@ -26,7 +38,7 @@ OTHER_FORMATS = {
     b"\xff\xd8\xff": "a picture",
     b"\x93NUMPY": "a NumPy array; save it as CSV",
     b"MATLAB ": "a MATLAB file; save it as CSV",
-    **dict.fromkeys((b"ID3", b"fLaC", b"OggS", b"FORM\0", *MP3), "compressed sound; convert it to WAV"),
+    **dict.fromkeys((b"ID3", b"fLaC", b"OggS", b"FORM\0", *MP3_MAGIC), "compressed sound; convert it to WAV"),
 }
 
 
@@ -38,19 +50,23 @@ def first_bytes(path: Path, count: int) -> bytes:
         head = file.read(count)
     if not head:
         raise InputError("the file is empty")
-    if kind := next((kind for magic, kind in OTHER_FORMATS.items() if head.startswith(magic)), None):
-        raise InputError(f"it is {kind}")
+    for magic, kind in OTHER_FORMATS.items():
+        if head.startswith(magic):
+            raise InputError(f"it is {kind}")
     return head
 
 
 def check_text(text: str) -> None:
-    if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:20_000])) > MOST_CONTROLS * len(text[:20_000]) + 100:
+    """Refuse binary data, which shows by its control codes."""
+    sample = text[:TEXT_SAMPLE_CHARACTERS]
+    controls = len(re.findall(r"[\x01-\x08\x0e-\x19]", sample))
+    if controls > MAX_CONTROL_SHARE * len(sample) + EXTRA_CONTROL_CODES:
         raise InputError("it is neither text nor any other format that restbeat reads")
 
 
 def check_lengths(lines: list[str]) -> None:
-    if max(map(len, lines), default=0) > LONGEST_ROW:
-        raise InputError(f"a line is longer than the limit of {LONGEST_ROW:,} characters")
+    if max(map(len, lines), default=0) > MAX_ROW_CHARACTERS:
+        raise InputError(f"a line is longer than the limit of {MAX_ROW_CHARACTERS:,} characters")
 
 
 def split_line(line: str, separator: str) -> Row:
@@ -72,11 +88,11 @@ def split_rows(lines: list[str], separator: str) -> list[tuple[int, Row]]:
         row = split_line(lines[number], separator)
         stop = number + 1
         if lines[number].count('"') % 2:
-            for end in range(number + 1, min(number + 50, len(lines))):
+            for end in range(number + 1, min(number + MAX_QUOTED_LINES, len(lines))):
                 if re.search(r"\d:\d\d", lines[end]) and lines[end].split('"')[0].count(separator) > 1:
-                    break
+                    break  # a time of day and several cells: the next row
                 if lines[end].count('"') % 2:
-                    row = split_line(" ".join(lines[number : end + 1])[:LONGEST_ROW], separator)
+                    row = split_line(" ".join(lines[number : end + 1])[:MAX_ROW_CHARACTERS], separator)
                     stop = end + 1
                     break
         rows.append((number + 1, row))
@@ -111,14 +127,17 @@ def sheets(path: Path, limit_bytes: int) -> Iterator[tuple[str, list[str]]]:
 
 
 def _line(row: Any, number: int) -> str:
-    if number >= 1 << 20 or len(row) > 1000:
-        raise InputError("a sheet is larger than the limit of 1,048,576 rows or 1,000 columns")
+    if number >= MAX_SHEET_ROWS or len(row) > MAX_SHEET_COLUMNS:
+        raise InputError(
+            f"a sheet is larger than the limit of {MAX_SHEET_ROWS:,} rows or {MAX_SHEET_COLUMNS:,} columns"
+        )
     return "\t".join(re.sub(r'[\t\r\n"]', " ", _text(cell)) for cell in row)
 
 
 def _text(cell: Any) -> str:
+    """A workbook's cell as text, without the date or the midnight that the sheet does not show."""
     value = cell.value
-    if isinstance(value, datetime) and value.year < 1905:
+    if isinstance(value, datetime) and value.year < MIN_WORKBOOK_YEAR:
         value = value.time()
     elif isinstance(value, datetime) and str(value).endswith("00:00:00") and "h" not in cell.number_format.lower():
         value = value.date()

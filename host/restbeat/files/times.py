@@ -1,4 +1,4 @@
-"""Time zones, and from a date and a time of day to Unix time."""
+"""Time zones, typed times and durations, and converting a local date and time to Unix time."""
 
 import re
 from collections.abc import Sequence
@@ -15,13 +15,18 @@ ABBREVIATIONS_H = {  # those with one meaning; others, such as CST and IST, are 
     "NZST": 12, "NZDT": 13, "EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7,
 }  # fmt: skip
 UNITS_S = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 604800}
+EPOCH_YEAR = 1970  # where Unix time starts
+END_YEAR = 3000  # this year or a later one can only be a mistake
+ZONE_OFFSET = re.compile(  # `utc`, `gmt-4`, `+01:00`
+    r"(?:utc|gmt|z|(?=[+-])) ?(?:([+-])(0?\d|1[0-4])(?::?([0-5]\d))?)?"
+)
 
 
 @lru_cache(maxsize=64)
 def find_zone(name: str) -> tzinfo:
     """The zone with a name such as Europe/Berlin, or an offset such as +01:00."""
     name = name.strip()
-    if offset := re.fullmatch(r"(?:utc|gmt|z|(?=[+-])) ?(?:([+-])(0?\d|1[0-4])(?::?([0-5]\d))?)?", name.lower()):
+    if offset := ZONE_OFFSET.fullmatch(name.lower()):
         minutes = int(offset[2] or 0) * 60 + int(offset[3] or 0)
         return timezone(timedelta(minutes=-minutes if offset[1] == "-" else minutes))
     try:
@@ -50,19 +55,21 @@ def parse_duration(text: str) -> float:
     part = r"(\d{1,9}(?:\.\d+)?) ?(min|[smhdw]|$) ?"
     if not re.fullmatch(f"[+-]?({part})+", text):
         raise InputError(f"{shown(text)} is not a duration; write it as 90s, 5min, 1h30m or 7d")
-    return sum(float(count) * UNITS_S[unit] for count, unit in re.findall(part, text)) * (-1 if text[0] == "-" else 1)
+    total_s = sum(float(count) * UNITS_S[unit] for count, unit in re.findall(part, text))
+    return -total_s if text[0] == "-" else total_s
 
 
 def instants(stamp: Stamp, order: str, zone: tzinfo | None) -> tuple[float, float]:
     """The Unix time of a stamp by the offset before and after a change of the clocks. Mostly they are the same."""
-    if not 1970 <= stamp.days[order].year < 3000:
+    if not EPOCH_YEAR <= stamp.days[order].year < END_YEAR:
         raise InputError(f"the year of {shown(stamp.text)} is impossible")
     local = datetime.combine(stamp.days[order], time()) + timedelta(seconds=stamp.clock_s or 0)
     if stamp.zone in ABBREVIATIONS_H:
         zone = timezone(timedelta(hours=ABBREVIATIONS_H[stamp.zone]))
     elif stamp.zone:
         for fold in 0, 1:
-            if (own := local.replace(tzinfo=zone, fold=fold).astimezone(zone)).tzname() == stamp.zone:
+            own = local.replace(tzinfo=zone, fold=fold).astimezone(zone)
+            if own.tzname() == stamp.zone:
                 return own.timestamp(), own.timestamp()
         zone = find_zone(stamp.zone)
     return local.replace(tzinfo=zone).timestamp(), local.replace(tzinfo=zone, fold=1).timestamp()
@@ -72,8 +79,10 @@ def settle(pairs: Sequence[tuple[float, float]], warnings: list[str]) -> list[fl
     """One of each pair of `instants`, in a file's order, so that time runs one way through a repeated hour."""
     newest_first = len(pairs) > 1 and min(pairs[0]) > max(pairs[-1])
     times_s: list[float] = []
-    for before, after in pairs[::-1] if newest_first else pairs:
-        times_s.append(after if times_s and before < times_s[-1] <= after else before)
+    oldest_first = pairs[::-1] if newest_first else pairs
+    for before, after in oldest_first:
+        clocks_went_back = times_s and before < times_s[-1] <= after
+        times_s.append(after if clocks_went_back else before)
     if repeated := sum(before < after for before, after in pairs):
         warnings.append(
             f"{counted(repeated, 'time')} fell in the hour that daylight saving repeats: took the first of the two, "

@@ -1,4 +1,7 @@
-"""What exports call things, in the languages met so far. Every pattern is for text that `fold` has been through."""
+"""The words in column labels (systolic, pulse, date, user and so on) in many languages, as patterns.
+
+Every pattern is for text that `fold` has been through.
+"""
 
 import re
 
@@ -76,7 +79,7 @@ TIME = _any(
     "unix ts clock tiempo temps tempo",
     "時刻 時間 时间 시간 시각",
 )
-BOOKKEEPING = _any("updat modif creat upload sync export import", "end ende")
+BOOKKEEPING = _any("updat modif creat upload sync export import", "end ende")  # times other than the reading's start
 NOT_THE_TIME = _any("birth geburt naissance nacimiento duration dauer medic dose meal", "format period slot", "時間帯")
 OF_THE_READING = _any(  # what a label of the reading's own time may say, unlike `Wake time`
     "measur mess mesur read start begin local effective", "of the de la der utc gmt bp blood pressure [ydhms]+ \\d+"
@@ -98,7 +101,7 @@ FREE_TEXT = _any(
     "not[ei] comment kommentar bemerk remark memo tru_?read mod[eu] mood feel stress sleep [ck]ategor class rating"
 )
 FLAGS = _any("", alone="flags? status marks? indicators? tags? errors? warnings?")
-PERIOD = _any(
+PERIOD = _any(  # what tells one person's columns or sheets apart: a part of the day or year, an arm, a default name
     "morning evening night morgen abend matin soir sheet tabelle feuil blad "
     "hoja foglio reading left right links rechts",
     "am pm week kw q",

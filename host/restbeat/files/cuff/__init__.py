@@ -1,4 +1,4 @@
-"""Cuff readings, from whatever an app exported or a person typed.
+"""Reading blood-pressure cuff measurements, from whatever an app exported or a person typed.
 
 `formats` turns any file into entries of text; `values` and `timing` give each its meaning; this module reads
 them together, since the order of day and month, and who is in a file, show only in the whole.
@@ -22,7 +22,9 @@ from restbeat.files.dates import choose_order, order_in
 from restbeat.files.text import counted
 from restbeat.files.times import instants, settle
 
-MOST_NAMED = 20  # reasons, and rows for each, that the warnings name; the rest are counted
+MAX_SHOWN_PROBLEMS = 20  # that the warnings name; the rows with other problems are only counted
+MAX_SHOWN_ROWS = 20  # for each problem
+MAX_PROBLEMS_IN_ERROR = 3  # where no row is left: the error is a single message
 
 
 @dataclass(frozen=True)
@@ -48,24 +50,26 @@ def read_cuff(
     """
     warnings: list[str] = []
     try:
-        name_banks(entries := file_entries(Path(path), warnings))
+        entries = file_entries(Path(path), warnings)
+        name_banks(entries)
         entries = join_kinds(entries)
         found = _readings(entries, zone, date_order, clock_offset_s, warnings)
         left_out = _left_out(entries)
         if not found:
-            raise InputError(f"it holds no readings{'; ' if left_out else ''}{'; '.join(left_out[:3])}")
+            raise InputError("; ".join(["it holds no readings", *left_out[:MAX_PROBLEMS_IN_ERROR]]))
         chosen = choose_person([person for person, _ in found], user, warnings)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    readings = _once([reading for (_, reading), keep in zip(found, chosen, strict=True) if keep], warnings)
+    readings = [reading for (_, reading), keep in zip(found, chosen, strict=True) if keep]
+    readings = _without_repeats(readings, warnings)
     if moved := sum(reading.moved for reading in readings):
         warnings.append(f"the cuff flagged {counted(moved, 'reading')} for movement: kept, but not calibrated on")
-    return CuffFile(readings, left_out + warnings)
+    return CuffFile(readings=readings, warnings=left_out + warnings)
 
 
 @contextmanager
-def _noting(entry: Entry) -> Iterator[None]:
-    """What is wrong with one row costs only that row."""
+def _catch_problem(entry: Entry) -> Iterator[None]:
+    """Keep an `InputError` as the entry's problem, so that what is wrong with one row costs only that row."""
     try:
         yield
     except InputError as error:
@@ -75,19 +79,21 @@ def _noting(entry: Entry) -> Iterator[None]:
 def _readings(
     entries: list[Entry], zone: tzinfo | None, date_order: str | None, clock_offset_s: float, warnings: list[str]
 ) -> list[tuple[str, CuffReading]]:
+    """The person and the reading of each usable entry. The other entries get their `problem`."""
     stamps = [UNREADABLE] * len(entries)
     for index, entry in enumerate(entries):
-        with _noting(entry):
+        with _catch_problem(entry):
             stamps[index] = stamp_of(entry)
     labels = {label for entry in entries for label, _ in entry.times}
-    order = choose_order(stamps, date_order or next(filter(None, map(order_in, sorted(labels))), None))
+    stated_orders = filter(None, map(order_in, sorted(labels)))
+    order = choose_order(stamps, date_order or next(stated_orders, None))
     if len(stamps) > 1 and {stamp.clock_s for stamp in stamps if stamp.days} == {0}:
         warnings.append("every time is midnight: if the file holds only dates, it is of no use for calibration")
     found = []
     pairs = []
     for entry, stamp in zip(entries, carry_dates(stamps, order, warnings), strict=True):
         if not entry.problem:
-            with _noting(entry):
+            with _catch_problem(entry):
                 reading = values_of(entry, warnings)
                 check_stamp(stamp)
                 pair = instants(stamp, order, zone)
@@ -101,24 +107,28 @@ def _readings(
 
 
 def _left_out(entries: list[Entry]) -> list[str]:
+    """A warning for each problem, with the rows that have it."""
     places = defaultdict(list)
     for entry in entries:
         if entry.problem:
             places[entry.problem].append(entry.place)
-    lines = [
-        f"left out {', '.join(where[:MOST_NAMED])}"
-        + (f" and {len(where) - MOST_NAMED} more" if len(where) > MOST_NAMED else "")
-        + f": {problem}"
-        for problem, where in places.items()
-    ]
-    rest = sum(map(len, list(places.values())[MOST_NAMED:]))
-    return lines[:MOST_NAMED] + ([f"left out {counted(rest, 'more row')}"] if rest else [])
+    lines = []
+    for problem, where in list(places.items())[:MAX_SHOWN_PROBLEMS]:
+        rows = ", ".join(where[:MAX_SHOWN_ROWS])
+        if len(where) > MAX_SHOWN_ROWS:
+            rows += f" and {len(where) - MAX_SHOWN_ROWS} more"
+        lines.append(f"left out {rows}: {problem}")
+    if rest := sum(map(len, list(places.values())[MAX_SHOWN_PROBLEMS:])):
+        lines.append(f"left out {counted(rest, 'more row')}")
+    return lines
 
 
-def _once(readings: list[CuffReading], warnings: list[str]) -> list[CuffReading]:
+def _without_repeats(readings: list[CuffReading], warnings: list[str]) -> list[CuffReading]:
+    """The readings, oldest first, with those of the same time and pressures merged."""
     kept: dict[tuple[float, float, float], CuffReading] = {}
     for reading in readings:
-        first = kept.setdefault(key := (reading.time_s, reading.systolic, reading.diastolic), reading)
+        key = (reading.time_s, reading.systolic, reading.diastolic)
+        first = kept.setdefault(key, reading)
         kept[key] = replace(first, pulse=first.pulse or reading.pulse, moved=first.moved or reading.moved)
     if repeats := len(readings) - len(kept):
         warnings.append(f"left out {counted(repeats, 'repeated reading')}")

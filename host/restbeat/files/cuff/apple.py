@@ -1,4 +1,4 @@
-"""Apple Health's export.xml, which can be gigabytes.
+"""Reading blood pressures from Apple Health's export.xml, which can be gigabytes.
 
 It is searched a chunk at a time, not parsed: that is many times faster, expands no entities, and also reads the
 exports of those iOS versions whose DTD is not valid XML.
@@ -12,15 +12,15 @@ from typing import IO
 
 from restbeat.errors import InputError
 from restbeat.files.cuff.columns import Entry
-from restbeat.files.tables import LONGEST_ROW
+from restbeat.files.tables import MAX_ROW_CHARACTERS
 from restbeat.files.text import HEAD_BYTES, find_encoding
 
-LARGEST_BYTES = 20_000_000_000  # ten years with a watch come to about 5 GB
-MOST_RECORDS = 1_000_000  # of pressures: each reading is there four times
-CHUNK = 1 << 20  # characters
-TYPE = "HKQuantityTypeIdentifier"
+MAX_EXPORT_BYTES = 20_000_000_000  # ten years with a watch come to about 5 GB
+MAX_RECORDS = 1_000_000  # of pressures: each reading is there four times
+CHUNK_CHARACTERS = 1 << 20
+TYPE_PREFIX = "HKQuantityTypeIdentifier"
 ATTRIBUTE = re.compile(r"""\s(\w+)\s*=\s*(["'])(.*?)\2""")
-START = re.compile(r"""startDate\s*=\s*["']([^"']*)""")
+START_DATE = re.compile(r"""startDate\s*=\s*["']([^"']*)""")
 
 
 def is_apple_export(head: bytes) -> bool:
@@ -29,35 +29,44 @@ def is_apple_export(head: bytes) -> bool:
 
 def apple_entries(opener: Callable[[], IO[bytes]], size: int, warnings: list[str]) -> list[Entry]:
     """An entry for each pressure, and for each heart rate that the same source stored at the same time."""
-    if size > LARGEST_BYTES:
-        raise InputError(f"larger than the limit of {LARGEST_BYTES // 10**9} GB for an Apple Health export")
+    if size > MAX_EXPORT_BYTES:
+        raise InputError(f"larger than the limit of {MAX_EXPORT_BYTES // 10**9} GB for an Apple Health export")
     loose: list[dict[str, str]] = []
     paired: list[dict[str, str]] = []
     expected = 0  # records still to come in the current Correlation
     for tag in _tags(opener, "TypeIdentifierBloodPressure", warnings):
         if tag.startswith("<Record"):
-            (paired if expected > 0 else loose).append(_attributes(tag))
-        expected = 2 if tag.startswith("<Correlation") and not tag.rstrip().endswith("/>") else expected - 1
-        if len(loose) + len(paired) > MOST_RECORDS:
-            raise InputError(f"it holds more than the limit of {MOST_RECORDS:,} pressure records")
+            group = paired if expected > 0 else loose
+            group.append(_attributes(tag))
+        if tag.startswith("<Correlation") and not tag.rstrip().endswith("/>"):
+            expected = 2
+        else:
+            expected -= 1
+        if len(loose) + len(paired) > MAX_RECORDS:
+            raise InputError(f"it holds more than the limit of {MAX_RECORDS:,} pressure records")
     repeated = {tuple(record.values()) for record in paired}  # only a Correlation pairs two readings of one minute
     records = paired + [record for record in loose if tuple(record.values()) not in repeated]
     if not records:
         raise InputError("this Apple Health export holds no blood pressure")
     sources = {(record["startDate"], record["sourceName"]) for record in records}
     starts = {start for start, _ in sources}
-    for tag in _tags(opener, f"{TYPE}HeartRate", []):
-        if (start := START.search(tag)) and start[1] in starts:
+    for tag in _tags(opener, f"{TYPE_PREFIX}HeartRate", []):
+        start = START_DATE.search(tag)
+        if start and start[1] in starts:
             record = _attributes(tag)
-            if record["type"] == f"{TYPE}HeartRate" and (record["startDate"], record["sourceName"]) in sources:
+            if record["type"] == f"{TYPE_PREFIX}HeartRate" and (record["startDate"], record["sourceName"]) in sources:
                 records.append(record)
     return [
         Entry(
-            f"the record of {record['startDate']}", [("date", record["startDate"])], pressure=record["value"],
-            unit=record["unit"], kind=record["type"].removeprefix(TYPE), source=record["sourceName"],
+            place=f"the record of {record['startDate']}",
+            times=[("date", record["startDate"])],
+            pressure=record["value"],
+            unit=record["unit"],
+            kind=record["type"].removeprefix(TYPE_PREFIX),
+            source=record["sourceName"],
         )
         for record in records
-    ]  # fmt: skip
+    ]
 
 
 def _attributes(tag: str) -> dict[str, str]:
@@ -71,16 +80,17 @@ def _tags(opener: Callable[[], IO[bytes]], needle: str, warnings: list[str]) -> 
         encoding = find_encoding(file.read(HEAD_BYTES))
     rest = ""
     with io.TextIOWrapper(opener(), encoding, "replace", "") as text:
-        while chunk := text.read(CHUNK):
+        while chunk := text.read(CHUNK_CHARACTERS):
             chunk, mark, last = (rest + chunk).rpartition("<")
-            if len(rest := mark + last) > LONGEST_ROW:
-                raise InputError(f"an XML tag is longer than the limit of {LONGEST_ROW:,} characters")
+            rest = mark + last
+            if len(rest) > MAX_ROW_CHARACTERS:
+                raise InputError(f"an XML tag is longer than the limit of {MAX_ROW_CHARACTERS:,} characters")
             chunk = chunk + "<"
             end = 0
             while (found := chunk.find(needle, end)) >= 0:
                 begin = chunk.rfind("<", 0, found)
                 end = chunk.find("<", found)
-                yield chunk[begin:end][:LONGEST_ROW]
+                yield chunk[begin:end][:MAX_ROW_CHARACTERS]
     if not rest.startswith("</HealthData"):
         warnings.append("the export is cut short: read the readings before the cut")
         if rest.startswith("<Record") and needle in rest and ">" in rest:

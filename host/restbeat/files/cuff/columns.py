@@ -11,20 +11,30 @@ from restbeat.files.tables import Row
 from restbeat.files.text import fold, shown
 
 UNITS = re.compile(r"\b(in )?([mc]m ?hg|kpa|мм рт ст)\b")
-PARTS = {
+DATE_PARTS = {
     "year": "year|jahr|年",
     "month": "month|monat|月",
     "day": "day|tag|日",
     "hour": "hours?|hh",
     "minute": "minutes?",
 }
-SIMPLE_ROLES = {"unit": "(.* )?(units?|einheit)", "kind": "(data )?type|metric|parameter", **PARTS}
-VALUE = re.compile(r"(?i)[\d.,/: -]*\d\d(?: ?mm ?hg)?")
-HALF = re.compile("(?i)am|pm|evening")
+SIMPLE_ROLES = {"unit": "(.* )?(units?|einheit)", "kind": "(data )?type|metric|parameter", **DATE_PARTS}
+VALUE = re.compile(r"(?i)[\d.,/: -]*\d\d(?: ?mm ?hg)?")  # a cell that no header has: `120/80`, `22:30`, `142 mmHg`
+HALF_OF_DAY = re.compile("(?i)am|pm|evening")
 USER = re.compile(r"(?i)(user|benutzer|person|utilisateur|usuario|utente|gebruiker)[ _]?[1-4a-d]")  # under any label
-DAY, CLOCK = re.compile(r"\d+[-/. ]+\w+[-/., ]+\d\d|\d, \d{4}|\d[日일]"), re.compile(r"\d:\d\d")
-MOST_COLUMNS = 500  # the widest real export has about 60
-Columns = dict[str, list[int]]
+DATE_LIKE = re.compile(r"\d+[-/. ]+\w+[-/., ]+\d\d|\d, \d{4}|\d[日일]")  # in `5 Oct 25`, `Oct 5, 2025`, `10月5日`
+CLOCK_LIKE = re.compile(r"\d:\d\d")
+# Looser, for cells whose label already says date or time.
+HAS_DATE = re.compile(r"\d{4}|[^\W\d]{3}|\d[-/]\d|\.\d+\.")  # in `2025`, `Oct`, `5/10`, `5.10.25`
+HAS_CLOCK = re.compile(r"\d[:h時]\d|\d{5}")  # in `22:30`, `22h30`, `1759703400`
+EVENING_CLOCK = re.compile(r"([4-9]|1[01]):\d\d")  # 4:00 to 11:59; an evening's 0:15 or 1:00 is after midnight
+
+MAX_COLUMNS = 500  # the widest real export has about 60
+MIN_COLUMNS = 2  # a time and a pressure; a single cell is a title
+MAX_TIME_CELLS = 2  # a date and a time of day: with that many, no other cell is searched for the time
+MAX_SEARCHED_CHARACTERS = 100  # of a cell under an unknown label: `parse_stamp` refuses a longer date anyway
+MAX_SUMMARY_WORDS = 3  # as in `7 day average`; a longer text is a note that only mentions an average
+Columns = dict[str, list[int]]  # by role, such as "systolic" or "date"
 
 
 @dataclass
@@ -58,15 +68,16 @@ def find_columns(labels: tuple[str, ...]) -> Columns:
     if "systolic" in columns and "diastolic" in columns:
         columns.pop("kind", None)
         columns.pop("pressure", None)
-    spare = len(columns.get("diastolic", [])) > len(columns.get("systolic", []))
-    if spare and names[first := columns["diastolic"][0]] == "dia" and ("systolic" in columns or "pressure" in columns):
-        columns["diastolic"].remove(first)  # "day" in Spanish and Portuguese
-        columns.setdefault("date", []).append(first)
+    diastolic = columns.get("diastolic", [])
+    spare = len(diastolic) > len(columns.get("systolic", []))
+    if spare and names[diastolic[0]] == "dia" and ("systolic" in columns or "pressure" in columns):
+        columns.setdefault("date", []).append(diastolic.pop(0))  # "day" in Spanish and Portuguese
     if "month" not in columns and "day" in columns:
         columns.setdefault("date", []).extend(columns.pop("day"))
     if "minute" not in columns and "hour" in columns:
         columns.setdefault("time", []).extend(columns.pop("hour"))
     for role in "systolic", "diastolic", "pressure", "pulse", "date", "time":
+        # Keep the best columns of each role: not an extreme, an average, a time of upload or kPa, if there are others.
         lesser = [words.BOOKKEEPING] if role in ("date", "time") else [words.EXTREME, words.AVERAGE]
         ranks = {
             index: [*(bool(pattern.search(names[index])) for pattern in lesser), "kpa" in labels[index].lower()]
@@ -93,10 +104,11 @@ def has_time(columns: Columns) -> bool:
 
 def header_score(row: Row) -> int:
     """How many roles a row names, if it can be the header of readings."""
-    if not 1 < len(row) <= MOST_COLUMNS or any(map(VALUE.fullmatch, row)):
+    if not MIN_COLUMNS <= len(row) <= MAX_COLUMNS or any(map(VALUE.fullmatch, row)):
         return 0
     columns = find_columns(tuple(row))
-    return len(columns) if has_pressure(columns) and (has_time(columns) or "systolic" in columns) else 0
+    is_header = has_pressure(columns) and (has_time(columns) or "systolic" in columns)
+    return len(columns) if is_header else 0
 
 
 def entries_in(place: str, labels: Row, row: Row) -> list[Entry]:
@@ -105,7 +117,7 @@ def entries_in(place: str, labels: Row, row: Row) -> list[Entry]:
     row = row + [""] * (len(labels) - len(row))
     count = _readings_per_row(labels, columns)
     summary = next((text for label, text in zip(labels, row, strict=False) if _is_summary(label, text)), None)
-    half = next((text for text in row if HALF.fullmatch(text)), "")
+    half = next((text for text in row if HALF_OF_DAY.fullmatch(text)), "")
     user = next(filter(USER.fullmatch, row), "")
 
     def entry(group: int) -> Entry:
@@ -117,16 +129,21 @@ def entries_in(place: str, labels: Row, row: Row) -> list[Entry]:
         if cells["hour"] and cells["minute"]:
             times.append(("time", f"{cells['hour']}:{cells['minute']}"))
         times += _unlabelled_times(labels, row, times)
+        movement = cells["movement"]
+        if not movement and words.MOVEMENT.search(fold(cells["flags"])):
+            movement = cells["flags"]
+        pressure_label = labels[(own.get("pressure") or own["systolic"])[0]]
+        has_own_pulse = count in (1, len(columns.get("pulse", [])))
         return Entry(
-            place,
+            place=place,
             times=[(label, _with_half(text, half, label)) for label, text in times],
             zone=cells["zone"],
             pressure=cells["pressure"],
             systolic=cells["systolic"],
             diastolic=cells["diastolic"],
-            pulse=cells["pulse"] if count in (1, len(columns.get("pulse", []))) else "",
-            unit=f"{labels[(own.get('pressure') or own['systolic'])[0]]} {cells['unit']}",
-            movement=cells["movement"] or (cells["flags"] if words.MOVEMENT.search(fold(cells["flags"])) else ""),
+            pulse=cells["pulse"] if has_own_pulse else "",
+            unit=f"{pressure_label} {cells['unit']}",
+            movement=movement,
             person=" ".join(row[index] for index in columns.get("person", []) if row[index]) or user,
             bank=cells["bank"],
             kind=cells["kind"],
@@ -140,17 +157,26 @@ def entries_in(place: str, labels: Row, row: Row) -> list[Entry]:
 def _unlabelled_times(labels: Row, row: Row, times: list[tuple[str, str]]) -> list[tuple[str, str]]:
     """Where the labels give no date or no time of day, the first cell under an unknown label that looks like one."""
     known = " ".join(text for _, text in times)
-    wanted = [DAY] * (not re.search(r"\d{4}|[^\W\d]{3}|\d[-/]\d|\.\d+\.", known))
-    wanted += [CLOCK] * (not re.search(r"\d[:h時]\d|\d{5}", known) and len(times) < 2)
+    wanted = []
+    if not HAS_DATE.search(known):
+        wanted.append(DATE_LIKE)
+    if not HAS_CLOCK.search(known) and len(times) < MAX_TIME_CELLS:
+        wanted.append(CLOCK_LIKE)
     if not wanted:
         return []
-    unknown = [
-        (label, text)
-        for label, text in zip(labels, row, strict=False)
-        if not _role(name := _name(label))
-        and not any(pattern.search(name) for pattern in (words.BOOKKEEPING, words.NOT_THE_TIME, words.FREE_TEXT))
-    ]
-    return [cell for pattern in wanted for cell in [cell for cell in unknown if pattern.search(cell[1][:100])][:1]]
+    unknown = [(label, text) for label, text in zip(labels, row, strict=False) if _is_unknown(label)]
+    found = []
+    for pattern in wanted:
+        matching = [(label, text) for label, text in unknown if pattern.search(text[:MAX_SEARCHED_CHARACTERS])]
+        found += matching[:1]
+    return found
+
+
+def _is_unknown(label: str) -> bool:
+    """Whether a label has no role, and does not say that its column is something other than the reading's time."""
+    name = _name(label)
+    others = (words.BOOKKEEPING, words.NOT_THE_TIME, words.FREE_TEXT)
+    return not _role(name) and not any(pattern.search(name) for pattern in others)
 
 
 def _with_half(text: str, half: str, label: str) -> str:
@@ -158,22 +184,28 @@ def _with_half(text: str, half: str, label: str) -> str:
     if half.upper() in ("AM", "PM") and re.search(r":\d\d$", text):
         return f"{text} {half}"
     is_evening = half or re.search(r"(?i)(?<!am.)\b(pm|evening)\b", label)
-    return f"{text} PM" if is_evening and re.fullmatch(r"([4-9]|1[01]):\d\d", text) else text
+    return f"{text} PM" if is_evening and EVENING_CLOCK.fullmatch(text) else text
 
 
 def _name(label: str) -> str:
+    """A label, folded and without its unit or Samsung's prefix. A unit of pressure alone is `bp`."""
     name = fold(re.sub(r"^com\.samsung\.[\w.]*\.", "", label))
-    return " ".join(UNITS.sub("", name).split()) or ("bp" if name else "")
+    if not name:
+        return ""
+    return " ".join(UNITS.sub("", name).split()) or "bp"
 
 
 def _is_own_time(label: str) -> bool:
+    """Whether a label names the time of the reading itself, unlike `Wake time`."""
     patterns = (words.DATE, words.TIME, words.OF_THE_READING)
     return all(any(pattern.search(word) for pattern in patterns) for word in _name(label.split("(")[0]).split())
 
 
 def _role(name: str) -> str | None:
-    if simple := next((role for role, pattern in SIMPLE_ROLES.items() if re.fullmatch(pattern, name)), None):
-        return simple
+    """What the column with this `_name` holds. The first test that fits decides."""
+    for role, pattern in SIMPLE_ROLES.items():
+        if re.fullmatch(pattern, name):
+            return role
     if words.MOVEMENT.search(name):
         return "movement"
     if words.FLAGS.search(name):
@@ -183,8 +215,12 @@ def _role(name: str) -> str | None:
     if words.ZONE.search(name) and not re.search("date|stamp|heart|hr|puls", name):
         return "zone"
     if not words.NOT_A_VALUE.search(name):
-        if systolic or diastolic:
-            return "pressure" if systolic and diastolic else "systolic" if systolic else "diastolic"
+        if systolic and diastolic:
+            return "pressure"
+        if systolic:
+            return "systolic"
+        if diastolic:
+            return "diastolic"
         if words.PULSE.search(name) and not words.TIME.search(name):
             return "pulse"
     if words.NOT_THE_TIME.search(name):
@@ -197,20 +233,21 @@ def _role(name: str) -> str | None:
         return "person"
     if words.BANK.search(name):
         return "bank"
-    return "pressure" if words.PRESSURE.search(name) and not words.NOT_A_VALUE.search(name) else None
+    if words.PRESSURE.search(name) and not words.NOT_A_VALUE.search(name):
+        return "pressure"
+    return None
 
 
 def _readings_per_row(labels: Row, columns: Columns) -> int:
     found = columns.get("pressure") or columns["systolic"]
-    if len(found) == 1 and len(columns.get("diastolic", [])) < 2:
+    if len(found) == 1 and len(columns.get("diastolic", [])) <= 1:
         return 1
     names = [_name(labels[index]) for index in found]
     numbered = len({re.sub(r"\d+", "", name).strip() for name in names}) == 1
-    if (
-        (numbered or all(words.PERIOD.search(name) for name in names))
-        and not any(words.PERSON.search(name) or words.BANK.search(name) for name in names)
-        and len(columns.get("diastolic", found)) == len(found)
-    ):
+    by_period = all(words.PERIOD.search(name) for name in names)
+    by_person = any(words.PERSON.search(name) or words.BANK.search(name) for name in names)
+    paired = len(columns.get("diastolic", found)) == len(found)
+    if (numbered or by_period) and not by_person and paired:
         return len(found)
     listed = ", ".join(shown(labels[index]) for index in sorted(found + columns.get("diastolic", [])))
     raise InputError(f"cannot tell which of the columns {listed} hold the readings; remove or rename the others")
@@ -218,6 +255,7 @@ def _readings_per_row(labels: Row, columns: Columns) -> int:
 
 @lru_cache(maxsize=4096)
 def _is_summary(label: str, cell: str) -> bool:
+    """Whether a cell marks its row as an average of other readings."""
     if not cell or cell[-1].isdigit() or words.FREE_TEXT.search(fold(label)) or words.is_person(fold(label)):
         return False
-    return bool(words.AVERAGE.search(fold(cell))) and len(fold(cell).split()) <= 3
+    return bool(words.AVERAGE.search(fold(cell))) and len(fold(cell).split()) <= MAX_SUMMARY_WORDS

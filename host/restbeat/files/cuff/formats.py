@@ -1,4 +1,4 @@
-"""Tell the format of a cuff's export from its content, whatever the file is called."""
+"""Picks the reader for each format of cuff export, by the file's content and not its name."""
 
 import re
 import zipfile
@@ -16,11 +16,14 @@ from restbeat.files.cuff.people import names_a_person
 from restbeat.files.cuff.sheet import sheet_entries
 from restbeat.files.cuff.tree import json_entries, xml_entries
 from restbeat.files.cuff.typed import NoHeader
-from restbeat.files.tables import LONGEST_ROW, check_lengths, check_text, first_bytes, is_workbook, sheets
-from restbeat.files.text import HEAD_BYTES, LARGEST_TEXT_BYTES, decode, fold, plain, shown
+from restbeat.files.tables import MAX_ROW_CHARACTERS, check_lengths, check_text, first_bytes, is_workbook, sheets
+from restbeat.files.text import HEAD_BYTES, MAX_TEXT_BYTES, decode, fold, plain, shown
 
-MOST_LINES = 200_000  # a reading an hour for twenty years
-MOST_CANDIDATES = 20  # XML files in an archive that are looked into
+MAX_LINES = 200_000  # a reading an hour for twenty years
+MAX_XML_MEMBERS = 20  # of an archive that are opened in search of Apple's export, to bound the work
+MAX_SHOWN_MEMBERS = 10  # keeps a message about a large archive readable
+JSON_START = re.compile(r"\s*(```\w*\s*|//.*\s*)?(\{\s*[\"}]|\[\s*[\[\]{\"])")  # also after a code fence or a comment
+XML_START = re.compile(r"\s*<[?!\w]")
 
 
 def file_entries(path: Path, warnings: list[str]) -> list[Entry]:
@@ -39,39 +42,42 @@ def file_entries(path: Path, warnings: list[str]) -> list[Entry]:
 def _member(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
     """Apple's export, whatever the phone's language calls it; else the table of blood pressure, or the only table."""
     members = [member for member in archive.infolist() if not member.filename.startswith("__MACOSX")]
-    for member in [member for member in members if member.filename.lower().endswith(".xml")][:MOST_CANDIDATES]:
+    xml_members = [member for member in members if member.filename.lower().endswith(".xml")]
+    for member in xml_members[:MAX_XML_MEMBERS]:
         with archive.open(member) as file:
             if is_apple_export(file.read(HEAD_BYTES)):
                 return member
     tables = [member for member in members if re.search(r"(?i)\.(csv|tsv|txt|json)$", member.filename)]
     found = [member for member in tables if words.PRESSURE.search(fold(Path(member.filename).name))] or tables
     if len(found) != 1:
-        names = ", ".join(shown(member.filename) for member in (found or members)[:10])
+        names = ", ".join(shown(member.filename) for member in (found or members)[:MAX_SHOWN_MEMBERS])
         raise InputError(f"cannot tell which file in the archive holds the readings ({names}); give it as CSV or .xlsx")
     return found[0]
 
 
 def _stream_entries(opener: Callable[[], IO[bytes]], size: int, warnings: list[str]) -> list[Entry]:
+    """The entries in a plain file or in a member of an archive."""
     with opener() as file:
-        if is_apple_export(head := file.read(HEAD_BYTES)):
+        head = file.read(HEAD_BYTES)
+        if is_apple_export(head):
             return apple_entries(opener, size, warnings)
-        if size > LARGEST_TEXT_BYTES:
-            raise InputError(f"larger than the limit of {LARGEST_TEXT_BYTES // 10**6} MB for a cuff's export")
-        text = decode(head + file.read(LARGEST_TEXT_BYTES), words.known_words)
+        if size > MAX_TEXT_BYTES:
+            raise InputError(f"larger than the limit of {MAX_TEXT_BYTES // 10**6} MB for a cuff's export")
+        text = decode(head + file.read(MAX_TEXT_BYTES), words.known_words)
     check_text(text)
-    if re.match(r"\s*(```\w*\s*|//.*\s*)?(\{\s*[\"}]|\[\s*[\[\]{\"])", text):
+    if JSON_START.match(text):
         return json_entries(text)
-    if re.match(r"\s*<[?!\w]", text):
+    if XML_START.match(text):
         return xml_entries(text)
-    if text.count("\n") > MOST_LINES:
-        raise InputError(f"it has more than the limit of {MOST_LINES:,} rows for a cuff's export")
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"it has more than the limit of {MAX_LINES:,} rows for a cuff's export")
     return _line_entries(text.split("\n"))
 
 
 def _workbook_entries(path: Path, warnings: list[str]) -> list[Entry]:
     found = {}
     errors = []
-    for name, lines in sheets(path, LARGEST_TEXT_BYTES):
+    for name, lines in sheets(path, MAX_TEXT_BYTES):
         try:
             found[name] = _line_entries(lines)
         except NoHeader as error:
@@ -80,13 +86,15 @@ def _workbook_entries(path: Path, warnings: list[str]) -> list[Entry]:
                 warnings.append(f"left out sheet {shown(name)}: it has no columns of systolic and diastolic pressure")
     if not found:
         raise errors[0] if errors else InputError("the workbook has no sheets")
-    for name, entries in found.items() if len(found) > 1 else []:
-        for entry in entries:
-            entry.place = f"sheet {shown(name)}, {entry.place}"
-            entry.person = entry.person or (name if names_a_person(name) else "")
+    if len(found) > 1:
+        for name, entries in found.items():
+            for entry in entries:
+                entry.place = f"sheet {shown(name)}, {entry.place}"
+                if not entry.person and names_a_person(name):
+                    entry.person = name
     return [entry for entries in found.values() for entry in entries]
 
 
 def _line_entries(lines: list[str]) -> list[Entry]:
     check_lengths(lines)
-    return sheet_entries([plain(line)[:LONGEST_ROW] for line in lines])
+    return sheet_entries([plain(line)[:MAX_ROW_CHARACTERS] for line in lines])

@@ -1,4 +1,4 @@
-"""Exports that hold more than one person."""
+"""Telling apart the people in a cuff's export, and choosing one."""
 
 import re
 from collections import Counter
@@ -10,8 +10,10 @@ from restbeat.files.dates import is_weekday, month_of
 from restbeat.files.text import fold, shown
 
 NOBODY = "unnamed"
-MOST_SHOWN = 20
-MOST_BANKS = 4  # most cuffs have two
+MAX_SHOWN_PEOPLE = 20  # keeps a message readable
+USUAL_BANKS = 2  # the memories of most cuffs, one for each person
+MAX_BANKS = 4  # a column with more values does not name memories
+MIN_WEEKDAY_LETTERS = 5  # a shorter one may be a name: `Sam` is also Saturday in French
 
 
 def names_a_person(name: str) -> bool:
@@ -19,14 +21,14 @@ def names_a_person(name: str) -> bool:
     folded = fold(name)
     if re.search(r"\d{4}", folded) or not re.search(r"[^\d ]", folded) or words.PERIOD.search(folded):
         return bool(words.PERSON.search(folded)) or len(name) == 1
-    return not (month_of(folded) or (len(folded) > 4 and is_weekday(folded)))  # but `Sam` is somebody
+    return not (month_of(folded) or (len(folded) >= MIN_WEEKDAY_LETTERS and is_weekday(folded)))
 
 
 def name_banks(entries: list[Entry]) -> None:
     """Take a cuff's memories for people, unless the column only numbers the readings."""
     banks = Counter(entry.bank for entry in entries if entry.bank and not entry.problem)
-    numbering = len(banks) > 2 and max(banks.values()) == 1 and re.search(r"\d", "".join(banks))
-    if len(banks) <= MOST_BANKS and not numbering:
+    numbering = len(banks) > USUAL_BANKS and max(banks.values()) == 1 and re.search(r"\d", "".join(banks))
+    if len(banks) <= MAX_BANKS and not numbering:
         for entry in entries:
             entry.person = f"{entry.person} {entry.bank}".strip()
 
@@ -36,7 +38,8 @@ def choose_person(people: list[str], user: str | None, warnings: list[str]) -> l
     keys = [fold(person) or person or NOBODY for person in people]
     counts = Counter(keys)
     names = dict(zip(keys, people, strict=True))
-    choices = ", ".join(f"{shown(names[key] or NOBODY)} ({count})" for key, count in counts.most_common(MOST_SHOWN))
+    commonest = counts.most_common(MAX_SHOWN_PEOPLE)
+    choices = ", ".join(f"{shown(names[key] or NOBODY)} ({count})" for key, count in commonest)
     if user is None or not any(people):
         if len(counts) > 1:
             raise InputError(f"it holds the readings of {len(counts)} people: {choices}. Choose one with --user")

@@ -1,4 +1,7 @@
-"""Readings in other shapes than delimited rows. Each function gives numbered rows with a header, or none."""
+"""Cuff readings in printed tables, transposed tables and lines such as `Systolic: 120`.
+
+Each function gives numbered rows with a header, or none.
+"""
 
 import re
 from itertools import zip_longest
@@ -10,7 +13,7 @@ from restbeat.files.text import fold
 
 CLOCK = re.compile(r"(?<![+\d-])\d\d?:\d\d|\d{4}-\d\d?:\d\d")
 FIELD = re.compile(r"\s*([^\d:=]{2,40})[:=](.*)")
-MOST_SIDEWAYS = 50  # lines: one for each thing that is noted of a reading
+MAX_TRANSPOSED_LINES = 50  # such a table has one for each thing that is noted of a reading
 
 
 def aligned_rows(lines: list[str], titles: list[str]) -> list[tuple[int, Row]]:
@@ -19,8 +22,9 @@ def aligned_rows(lines: list[str], titles: list[str]) -> list[tuple[int, Row]]:
     if not header:
         return []
     table = {header, *filter(CLOCK.search, lines[lines.index(header) :])}
-    inked = {place for line in table for place, letter in enumerate(line) if letter != " "}
-    spans = [found.span() for found in re.finditer("(x ?)+", "".join(" x"[n in inked] for n in range(max(inked) + 1)))]
+    filled = {place for line in table for place, letter in enumerate(line) if letter != " "}
+    mask = "".join("x" if place in filled else " " for place in range(max(filled) + 1))
+    spans = [found.span() for found in re.finditer("(x ?)+", mask)]
     if not header_score([header[begin:end].strip() for begin, end in spans]):
         return []
     return [
@@ -29,12 +33,15 @@ def aligned_rows(lines: list[str], titles: list[str]) -> list[tuple[int, Row]]:
     ]
 
 
-def sideways_rows(lines: list[str]) -> list[tuple[int, Row]]:
+def transposed_rows(lines: list[str]) -> list[tuple[int, Row]]:
     """A table with its labels down the first column and a column for each reading, numbered as if turned."""
     filled = [line for line in lines if line.strip()]
-    for separator in SEPARATORS if len(filled) <= MOST_SIDEWAYS else ():
+    if len(filled) > MAX_TRANSPOSED_LINES:
+        return []
+    for separator in SEPARATORS:
         rows = [split_line(line, separator) for line in filled if separator in line]
-        if header_score(labels := [row[0] for row in rows]) and len(set(labels)) == len(labels):
+        labels = [row[0] for row in rows]
+        if header_score(labels) and len(set(labels)) == len(labels):
             return list(enumerate(map(list, zip_longest(*rows, fillvalue="")), 1))
     return []
 
@@ -44,9 +51,10 @@ def form_rows(lines: list[str]) -> list[tuple[int, Row]]:
     forms: list[tuple[int, dict[str, str]]] = []
     for number, line in enumerate(lines, 1):
         if field := FIELD.fullmatch(line):
-            if not forms or field[1].strip() in forms[-1][1]:
+            label = field[1].strip()
+            if not forms or label in forms[-1][1]:
                 forms.append((number, {}))
-            forms[-1][1][field[1].strip()] = field[2].strip()
+            forms[-1][1][label] = field[2].strip()
     labels = list(dict.fromkeys(label for _, form in forms for label in form))
     if not header_score(labels):
         return []

@@ -1,8 +1,8 @@
-"""When each entry of a cuff's export was measured."""
+"""The date, time and zone of each reading in a cuff's export."""
 
 import re
 from dataclasses import replace
-from datetime import timedelta
+from datetime import MAXYEAR, timedelta
 
 from restbeat.errors import InputError
 from restbeat.files.cuff.columns import Entry
@@ -10,8 +10,8 @@ from restbeat.files.dates import Stamp, parse_stamp
 from restbeat.files.tables import MISSING
 from restbeat.files.text import counted, fold, shown
 
-UNREADABLE = Stamp("?", {})  # no row below may take its date from above such a one
-ZONE = re.compile(
+UNREADABLE = Stamp("?", days={})  # no row below may take its date from above such a one
+ZONE = re.compile(  # in a label: `Time UTC+2`, `Time (CET)`, `Time (Europe/Berlin)`
     r"(?i:utc|gmt) ?[+-]\d\d?(:?\d\d)?"
     r"|(?<=\()([A-Z]{1,3}[SDE]T|(Europe|America|Asia|Africa|Australia|Pacific)/\w+)(?=\))"
 )
@@ -28,7 +28,8 @@ def stamp_of(entry: Entry) -> Stamp:
         try:
             stamp = parse_stamp(text)
         except InputError as error:
-            errors += [error] if re.search(r"\d", text) or label == entry.times[0][0] else []
+            if re.search(r"\d", text) or label == entry.times[0][0]:
+                errors.append(error)
             continue
         stamps.append(replace(stamp, zone=stamp.zone or _zone_in(label)))
     days = [stamp for stamp in stamps if stamp.days]
@@ -38,12 +39,15 @@ def stamp_of(entry: Entry) -> Stamp:
     if errors and not (days and clocks):
         raise errors[0]
     if not clocks:
-        return replace(days[0], clock_s=None) if days else Stamp("", {})
-    rivals = {stamp.clock_s: stamp.text for stamp in clocks if not (stamp.days or stamp.zone or stamp.text.isdigit())}
-    if len(rivals) > 1:
-        labels = " and ".join(shown(label) for label, text in entry.times if text in rivals.values())
+        return replace(days[0], clock_s=None) if days else Stamp("", days={})
+    choices = {stamp.clock_s: stamp.text for stamp in clocks if not (stamp.days or stamp.zone or stamp.text.isdigit())}
+    if len(choices) > 1:
+        labels = " and ".join(shown(label) for label, text in entry.times if text in choices.values())
         raise InputError(f"cannot tell which of {labels} is the reading's time; call that column `time`")
-    zone = re.sub(r"^(?=\d\d?(:\d\d)?$)", "+", entry.zone) if entry.zone.strip("-. ") else ""
+    zone = ""
+    if entry.zone.strip("-. "):
+        zone = re.sub(r"^(?=\d\d?(:\d\d)?$)", "+", entry.zone)  # `2` is `+2`
+    # Prefer a time with a zone, then one that is not bare digits, then one in a cell of its own.
     clock = min(clocks, key=lambda stamp: (not stamp.zone, not stamp.days and stamp.text.isdigit(), bool(stamp.days)))
     day = clock if clock.days or not days else days[0]
     return replace(day, clock_s=clock.clock_s, zone=clock.zone or day.zone or zone)
@@ -60,9 +64,14 @@ def carry_dates(stamps: list[Stamp], order: str, warnings: list[str]) -> list[St
         if not stamp.days and stamp.clock_s is not None and above:
             past_midnight = forward and stamp.clock_s < (above.clock_s or 0)
             day = above.days[order]
-            stamp = replace(stamp, days={order: day + timedelta(past_midnight and day.year < 9999)})
-            count = count + 1
-        above = stamp if stamp.days else None if stamp is UNREADABLE else above
+            if past_midnight and day.year < MAXYEAR:
+                day += timedelta(days=1)
+            stamp = replace(stamp, days={order: day})
+            count += 1
+        if stamp.days:
+            above = stamp
+        elif stamp is UNREADABLE:
+            above = None
         carried.append(stamp)
     if count:
         warnings.append(f"{counted(count, 'row')} without a date took it from the row above, or the day after midnight")

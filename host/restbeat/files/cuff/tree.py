@@ -1,4 +1,4 @@
-"""The entries in JSON, or in XML other than Apple's: any object that names a pressure, however deep."""
+"""Finding cuff readings in JSON, or in XML other than Apple's: any object that names a pressure, however deep."""
 
 import json
 import re
@@ -9,13 +9,14 @@ from xml.etree import ElementTree
 
 from restbeat.errors import InputError
 from restbeat.files import words
-from restbeat.files.cuff.columns import MOST_COLUMNS, Columns, Entry, entries_in, find_columns, has_pressure, has_time
+from restbeat.files.cuff.columns import MAX_COLUMNS, Columns, Entry, entries_in, find_columns, has_pressure, has_time
 from restbeat.files.cuff.people import names_a_person
 from restbeat.files.cuff.sheet import sheet_entries
 from restbeat.files.text import fold, plain, shown
 
-DEEPEST = 50  # FHIR, the deepest real layout, needs ten levels
-TOO_DEEP = f"it is nested deeper than the limit of {DEEPEST} levels"
+MAX_DEPTH = 50  # FHIR, the deepest real layout, needs ten levels
+TOO_DEEP = f"it is nested deeper than the limit of {MAX_DEPTH} levels"
+MAX_FLATTENED_DEPTH = 2  # levels below a reading that hold its values, as in {"bp": {"systolic": {"value": 120}}}
 Keys = tuple[str, ...]
 PEOPLE = ("user", "profile", "patient", "person")  # keys of an object that says whose the readings are
 LOINC = {"8480-6": "systolic", "8462-4": "diastolic", "8867-4": "pulse"}
@@ -39,16 +40,19 @@ def json_entries(text: str) -> list[Entry]:
 
 def xml_entries(text: str) -> list[Entry]:
     def as_json(element: ElementTree.Element, depth: int) -> Any:
-        if depth > DEEPEST:
+        if depth > MAX_DEPTH:
             raise InputError(TOO_DEEP)
         children: dict[str, list[Any]] = {}
         for child in element:
             children.setdefault(child.tag.split("}")[-1], []).append(as_json(child, depth + 1))
-        fields = {
-            tag: found[0] if isinstance(found[0], str) and len(found) == 1 else found for tag, found in children.items()
-        }
+        fields: dict[str, Any] = {}
+        for tag, found in children.items():
+            is_one_text = len(found) == 1 and isinstance(found[0], str)
+            fields[tag] = found[0] if is_one_text else found
         text = (element.text or "").strip()
-        return {**element.attrib, **fields} if fields or not text else text
+        if text and not fields:
+            return text
+        return {**element.attrib, **fields}
 
     if "<!ENTITY" in text:
         raise InputError("it defines XML entities, which no export needs and which can expand without limit")
@@ -60,14 +64,15 @@ def xml_entries(text: str) -> list[Entry]:
 
 def _entries(values: list[Any]) -> list[Entry]:
     level = values
-    for _ in range(DEEPEST + 1):
+    for _ in range(MAX_DEPTH + 1):
         level = [child for node in level if isinstance(node, dict | list) for child in _children(node)]
     if level:
         raise InputError(TOO_DEEP)
     found = list(_walk(values, (), {}, count(1)))
     if not found:
         raise InputError("found no object with a systolic and a diastolic pressure")
-    shared = set.intersection(*[set(keys) for keys, entry in found if entry.times and not entry.problem] or [set()])
+    key_sets = [set(keys) for keys, entry in found if entry.times and not entry.problem]
+    shared = set.intersection(*key_sets) if key_sets else set()
     for keys, entry in found:  # readings that are kept under different keys may be different people's
         own = [key for key in keys if key not in shared or re.fullmatch(r"(?i)u(ser)? ?\d", key)]
         entry.person = entry.person or " ".join(filter(names_a_person, own))
@@ -83,12 +88,13 @@ def _walk(node: Any, keys: Keys, outer: dict[str, str], numbers: Iterator[int]) 
     if rows := _as_table(node):
         yield from ((keys, entry) for entry in sheet_entries(["\t".join(map(_text, row)) for row in rows]))
         return
-    if not isinstance(node, dict):
-        for child in node if isinstance(node, list) else []:
+    if isinstance(node, list):
+        for child in node:
             yield from _walk(child, keys, outer, numbers)
+    if not isinstance(node, dict):
         return
     own = {**_flat(node, 0), **_coded(node)}
-    nested = {**_flat(node, 2), **_coded(node)}
+    nested = {**_flat(node, MAX_FLATTENED_DEPTH), **_coded(node)}
     given = outer | _context(own)
     given |= next((_context(_flat(node[key], 0)) for key in PEOPLE if isinstance(node.get(key), dict)), {})
 
@@ -105,7 +111,8 @@ def _walk(node: Any, keys: Keys, outer: dict[str, str], numbers: Iterator[int]) 
         yield from listed
         yield from below(dict)
         return
-    fields = (nested if single else own) | {role: text for role, text in outer.items() if role not in columns}
+    fields = nested if single else own
+    fields = fields | {role: text for role, text in outer.items() if role not in columns}
     for entry in entries_in(f"record {next(numbers)}", list(fields), list(fields.values())):
         if keys and words.AVERAGE.search(fold(keys[-1])):
             entry.problem = f"it is a summary ({shown(keys[-1])})"
@@ -113,7 +120,7 @@ def _walk(node: Any, keys: Keys, outer: dict[str, str], numbers: Iterator[int]) 
 
 
 def _columns(fields: dict[str, str]) -> Columns:
-    return find_columns(tuple(fields)) if len(fields) <= MOST_COLUMNS else {}
+    return find_columns(tuple(fields)) if len(fields) <= MAX_COLUMNS else {}
 
 
 def _is_reading(fields: dict[str, str]) -> bool:
@@ -123,6 +130,7 @@ def _is_reading(fields: dict[str, str]) -> bool:
 
 
 def _context(fields: dict[str, str]) -> dict[str, str]:
+    """The date, zone and person that an object gives to the readings within it."""
     labels = list(fields)
     columns = _columns(fields)
     chosen = {role: labels[columns[role][0]] for role in ("date", "zone", "person") if role in columns}
@@ -168,7 +176,10 @@ def _as_table(node: Any) -> list[list[Any]]:
     tabular = rows and all(
         isinstance(row, list) and not any(isinstance(cell, dict | list) for cell in row) for row in rows
     )
-    return rows if tabular and has_pressure(_columns(dict.fromkeys(map(_text, rows[0]), ""))) else []
+    if not tabular:
+        return []
+    header = dict.fromkeys(map(_text, rows[0]), "")
+    return rows if has_pressure(_columns(header)) else []
 
 
 def _text(value: Any) -> str:

@@ -1,4 +1,4 @@
-"""Readings typed as lines, such as `6 March 2024 23:10  131/84  66`."""
+"""Cuff readings typed as lines, such as `6 March 2024 23:10  131/84  66`."""
 
 import re
 
@@ -11,12 +11,17 @@ WHEN = re.compile(  # a date and time, and what follows it
     r"(?i)(.{0,40}?(?<![\d/])\d\d?(?::\d\d(?::\d\d)?|h\d\d|(?:\.\d\d)?(?= ?[ap]m\b))"
     r"(?: ?[ap]\.?m\b\.?)?(?:z| ?[+-]\d\d:?\d\d| utc)?)(?![\d.])(.*)"
 )
-FILLING = re.compile(r"(?i)[(\[]?(mm ?hg|bpm|1?/min)[)\]]?|\b(bp|pul(se?)?|hr|p)\b[:=]?(?= ?\d)| - |: |\((?=\d+\))")
+FILLER = re.compile(  # units, labels and punctuation between the numbers
+    r"(?i)[(\[]?(mm ?hg|bpm|1?/min)[)\]]?|\b(bp|pul(se?)?|hr|p)\b[:=]?(?= ?\d)| - |: |\((?=\d+\))"
+)
 NAMED = re.compile(r"(?i)\bsys[a-z]*[ :=]+(\d+)(?: ?mm ?hg)?[ ,;]+dia[a-z]*[ :=]+(?=\d)")  # `SYS=120 DIA=80`
+MAX_LINES_SEARCHED = 100  # for a pressure such as 120/80: a file of typed readings has one near its start
+MAX_TITLES_SEARCHED = 20  # for the line that looks most like a header, to quote in the error
+MAX_SPLIT_CHARACTERS = 1000  # of a line: the numbers come first, and the rest is a note
 
 
 class NoHeader(InputError):
-    """Nothing says which columns hold the pressures."""
+    """The error for a text in which nothing says which columns hold the pressures."""
 
 
 def typed_rows(lines: list[str], titles: list[str]) -> list[tuple[int, Row]]:
@@ -29,10 +34,11 @@ def typed_rows(lines: list[str], titles: list[str]) -> list[tuple[int, Row]]:
     named = sorted(index for indices in columns.values() for index in indices)
     if header_score(header) and named == list(range(len(named))):  # an unknown word may be half of a label
         header = header[max(columns.get("date", []) + columns.get("time", []), default=-1) + 1 :]
-    elif any(when and re.match(r"\d+/\d+", "".join(_cells(when[2])[:1])) for when in found[:100]):
+    elif any(when and re.match(r"\d+/\d+", "".join(_cells(when[2])[:1])) for when in found[:MAX_LINES_SEARCHED]):
         header = ["pressure", "pulse"]
     else:
-        first = max(titles[:20], key=lambda line: sum(map(line.count, SEPARATORS)), default="".join(lines[:1]))
+        candidates = titles[:MAX_TITLES_SEARCHED]
+        first = max(candidates, key=lambda line: sum(map(line.count, SEPARATORS)), default="".join(lines[:1]))
         raise NoHeader(
             f"found no columns of systolic and diastolic pressure in {shown(first.strip())} or any other line; "
             "the file needs a header such as time,systolic,diastolic,pulse"
@@ -48,5 +54,8 @@ def typed_rows(lines: list[str], titles: list[str]) -> list[tuple[int, Row]]:
 
 
 def _cells(text: str) -> Row:
-    text = re.sub(r" ?(/| over ) ?", "/", FILLING.sub(" ", NAMED.sub(r"\1/", text[:1000])))
+    """The words and numbers of a line, with both pressures in one cell as `120/80`."""
+    text = NAMED.sub(r"\1/", text[:MAX_SPLIT_CHARACTERS])
+    text = FILLER.sub(" ", text)
+    text = re.sub(r" ?(/| over ) ?", "/", text)
     return re.findall(r'(?i)[^\s,;|"]+(?: \(?kpa\)?)?', text)

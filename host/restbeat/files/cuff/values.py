@@ -1,4 +1,4 @@
-"""The pressures, pulse and movement flag of an entry."""
+"""The pressures, pulse and movement flag of each reading in a cuff's export."""
 
 import re
 from dataclasses import replace
@@ -11,7 +11,7 @@ from restbeat.files.tables import MISSING
 from restbeat.files.text import fold, shown
 
 MMHG_PER_UNIT = {"kpa": 7.50062, "cmhg": 10}
-NUMBER = re.compile(r"'?\+?(\d{1,6}(?:[.,]\d*)?(?:e[+-]?\d\d?)?) ?(?:[^\d,]*|1/min)", re.IGNORECASE)
+NUMBER = re.compile(r"'?\+?(\d{1,6}(?:[.,]\d*)?(?:e[+-]?\d\d?)?) ?(?:[^\d,]*|1/min)", re.IGNORECASE)  # `18,9 kPa`
 
 
 def join_kinds(entries: list[Entry]) -> list[Entry]:
@@ -27,7 +27,8 @@ def join_kinds(entries: list[Entry]) -> list[Entry]:
         group = by_time.setdefault((*entry.times, entry.person, entry.source), [])
         target = next((other for other in group if not getattr(other, kinds[0])), None)
         if not target:
-            group.append(target := replace(entry, pressure=""))
+            target = replace(entry, pressure="")
+            group.append(target)
             joined.append(target)
         setattr(target, kinds[0], entry.pressure)
         target.unit += f" {entry.unit}"
@@ -50,7 +51,9 @@ def values_of(entry: Entry, warnings: list[str]) -> CuffReading:
         raise InputError("it has no pressure")
     pressures = [_number(systolic, "systolic"), _number(diastolic, "diastolic")]
     written = f"{systolic} {diastolic}".lower()
-    if unit := re.search("kpa|cmhg", written if "hg" in written else written + entry.unit.lower()):
+    if "hg" not in written:  # mmHg or cmHg in the cell overrides its label
+        written += entry.unit.lower()
+    if unit := re.search("kpa|cmhg", written):
         pressures = [float(round(pressure * MMHG_PER_UNIT[unit[0]])) for pressure in pressures]
     rate = None
     if not MISSING.fullmatch(pulse) and not re.fullmatch(r"0([.,]0*)?|-1", pulse):
@@ -59,10 +62,13 @@ def values_of(entry: Entry, warnings: list[str]) -> CuffReading:
         else:
             warnings.append(f"{entry.place}: kept the reading without its pulse, {shown(pulse)}")
     moved = not MISSING.fullmatch(entry.movement) and not words.NO.search(fold(entry.movement))
-    return CuffReading(0, pressures[0], pressures[1], rate, moved)
+    return CuffReading(time_s=0, systolic=pressures[0], diastolic=pressures[1], pulse=rate, moved=moved)
 
 
 def _number(text: str, name: str) -> float:
-    if not (found := NUMBER.fullmatch(text)):
-        raise InputError(f"{name} {shown(text)} is not a number" if text else f"it has no {name} pressure")
+    if not text:
+        raise InputError(f"it has no {name} pressure")
+    found = NUMBER.fullmatch(text)
+    if not found:
+        raise InputError(f"{name} {shown(text)} is not a number")
     return round(float(found[1].replace(",", ".")), 2)
