@@ -1,7 +1,13 @@
-"""CSV and plain text as loggers, terminals and spreadsheets write it.
+"""Reading a recording from CSV or plain text, as loggers, terminals and spreadsheets write it.
 
-`layout` tells how the lines divide, `header` and `columns` what each column holds; `table` reads the numbers, `clock`
-turns a time column into seconds, and `timeline` makes even channels of the rows.
+`lines` reads the text, `layout` tells how the lines divide, `header` and `columns` what each column holds; `table`
+reads the numbers, `clock` turns a time column into seconds, and `timeline` makes even channels of the rows.
+
+The libraries parse a table whose layout they are told, and most of the work here is finding that layout.
+`csv.Sniffer` splits `0,02;512,5` at its commas. `pandas.read_csv` takes a board's boot message for the header, and
+leaves `ir:512 t:20` as text. Neither it nor `numpy.genfromtxt` tells a damaged sample, which must keep its place in
+time, from a message between samples, which must not. Once the layout is known, `numpy.loadtxt` does read the clean
+stretches of a plain table, and `csv` splits the other lines that have quotes.
 """
 
 from collections.abc import Callable, Mapping
@@ -16,7 +22,7 @@ import numpy as np
 from restbeat.errors import InputError
 from restbeat.files.dates import UNIX_S
 from restbeat.files.labels import MIN_WAVE_RATE_HZ, RecordingFile, channel_of, too_slow
-from restbeat.files.logger.clock import AGREE, TextClock, Times, from_numbers, unit_of
+from restbeat.files.logger.clock import MAX_RATE_ERROR, TextClock, Times, from_numbers, unit_of
 from restbeat.files.logger.columns import Columns, check_wave, find_columns
 from restbeat.files.logger.header import find_header
 from restbeat.files.logger.layout import Layout, find_layout
@@ -28,73 +34,96 @@ from restbeat.files.times import parse_time
 from restbeat.recording import HEART_CHANNELS, PAD_CHANNELS, Channel, Floats
 
 SAMPLE_ROWS = 5000  # from which the columns are told
+START_ROWS = 1000  # the earliest date in these is the start, where the times are of no other use
+MAX_CLOCK_DIFFERENCE_S = 2  # between the spans of two clocks that agree: each may be written only to the second
+MAX_CLOCK_DRIFT_PERCENT = 1  # of the span, on top of that: a board's oscillator is not exact
 NO_TIMES = "it has no time column: if it is a waveform, and not a list of heart rates, give its rate with --rate HZ"
 
 
 def read_log(
     path: Path, rate_hz: float | None, wanted: Mapping[str, str], zone: tzinfo | None, date_order: str | None
 ) -> RecordingFile:
+    """The recording in a text file or workbook. `wanted` has the columns that the user named, by channel."""
     warnings: list[str] = []
     lines = batches(path, warnings)
-    layout = find_layout(first := next(lines, []))
+    first = next(lines, [])
+    layout = find_layout(first)
     header = find_header(first, layout)
     first = first[header.lines :]
     labels = header.labels
     layout.numeric += [index for index in layout.empty if channel_of(labels[index])]  # a sensor may start late
-    sample = dict(zip(layout.numeric, Table(layout, layout.numeric).read([first[:SAMPLE_ROWS]]), strict=True))
+    first_values = Table(layout, layout.numeric).read([first[:SAMPLE_ROWS]])
+    sample = dict(zip(layout.numeric, first_values, strict=True))
     timed = layout.clocks or header.rate_hz or rate_hz
     try:
         columns = find_columns(labels, sample, wanted, warnings)
     except InputError as error:
-        raise InputError(f"{error}. Also, {NO_TIMES}" if len(labels) == 1 and not timed else str(error)) from None
+        if len(labels) == 1 and not timed:
+            raise InputError(f"{error}. Also, {NO_TIMES}") from None
+        raise
     if not layout.clocks and (columns.axis is None or columns.counts_samples) and not rate_hz:
-        if not (rate_hz := header.rate_hz):
+        rate_hz = header.rate_hz
+        if not rate_hz:
             raise InputError(NO_TIMES)
         warnings.append(f"took the rate that its header states, {rate_hz:g} Hz")
 
     signals = columns.colours or list(columns.channels.values())
     axes = [] if columns.axis is None else [columns.axis]
     _settle_marks(layout, columns, labels)
-    table = Table(layout, signals + axes, TextClock() if layout.clocks else None)
+    table = Table(layout, columns=signals + axes, clock=TextClock() if layout.clocks else None)
     arrays = table.read(chain([first], lines))
     table.report(len(arrays[0]), warnings)
     clocks: list[Callable[[], Times]] = []
     if axes and not columns.counts_samples:
         clocks.append(partial(from_numbers, arrays[len(signals)], labels[axes[0]], rate_hz, zone))
-    elif (
-        axes and rate_hz and not (np.diff(arrays[len(signals)]) < 0).any()
-    ):  # a counter shows lost rows, unless it wraps
-        clocks.append(partial(Times, arrays[len(signals)] / rate_hz))
+    elif axes and rate_hz and not (np.diff(arrays[len(signals)]) < 0).any():
+        clocks.append(partial(Times, arrays[len(signals)] / rate_hz))  # a counter shows lost rows, unless it wraps
     if table.clock:
         written = table.clock.times(arrays[-2], arrays[-1], zone, date_order)
         clocks.append(lambda: written)
-    time_s, zero_s = _row_times(clocks, rate_hz, not columns.colours, warnings)
+    time_s, zero_s = _row_times(clocks, rate_hz, spread=not columns.colours, warnings=warnings)
     del arrays[len(signals) :]
     if header.start:
         with suppress(InputError):
             zero_s = parse_time(header.start, zone)
     zero_s = zero_s or columns.unix_s
-    start = datetime.fromtimestamp(zero_s, UTC).astimezone(zone) if zero_s and 0 < zero_s < UNIX_S[1] else None
+    start = None
+    if zero_s and 0 < zero_s < UNIX_S[1]:
+        start = datetime.fromtimestamp(zero_s, UTC).astimezone(zone)
 
     if columns.colours:
         from restbeat.files.camera import from_colours
 
-        frames_s = np.arange(len(arrays[0])) / (rate_hz or 1) if time_s is None else time_s
-        found = from_colours(frames_s, np.column_stack(arrays), start=start)
-        return RecordingFile(found.channels, found.start, warnings + found.warnings, "colours of video frames")
+        if time_s is None:
+            time_s = np.arange(len(arrays[0])) / (rate_hz or 1)
+        found = from_colours(time_s, np.column_stack(arrays), start=start)
+        return RecordingFile(
+            channels=found.channels,
+            start=found.start,
+            warnings=warnings + found.warnings,
+            format="colours of video frames",
+        )
     channels = {}
     for (name, index), values in zip(columns.channels.items(), arrays, strict=True):
         if np.isfinite(values).sum() < 2:
             warnings.append(f"left out {name}: its column holds no numbers")
             continue
-        channels[name] = Channel.of(values, rate_hz or 1) if time_s is None else even_channel(time_s, values)
+        if time_s is None:
+            channels[name] = Channel.of(values, rate_hz or 1)
+        else:
+            channels[name] = even_channel(time_s, values)
         if name in HEART_CHANNELS:
             check_wave(labels[index], values, channels[name])
-    return RecordingFile(channels, start, warnings, "table", labels, columns.channels)
+    return RecordingFile(
+        channels=channels, start=start, warnings=warnings, format="table", labels=labels, columns=columns.channels
+    )
 
 
 def _settle_marks(layout: Layout, columns: Columns, labels: list[str]) -> None:
-    """Whether `1,234` is a thousand times larger changes nothing for a wave, but does for a pad or a time."""
+    """Refuse a pad whose cells are all like `1,234`, and take such a counter or time in small units as thousands.
+
+    A factor of a thousand changes nothing for a wave, but does for a pad or a time.
+    """
     for name in PAD_CHANNELS:
         if cell := layout.unclear.get(columns.channels.get(name, -1)):
             raise InputError(
@@ -118,20 +147,25 @@ def _row_times(
     for read_clock in clocks:
         try:
             clock = read_clock()
-            zero_s = float(np.fmin.reduce(clock.time_s[:1000], initial=np.inf)) if clock.dated else zero_s
-            time_s = sample_times(clock, notes := list(clock.warnings), spread)
+            if clock.dated:
+                zero_s = float(np.fmin.reduce(clock.time_s[:START_ROWS], initial=np.inf))
+            notes = list(clock.warnings)
+            time_s = sample_times(clock, notes, spread)
             first_s = float(np.nanmin(time_s))
-            zero_s = first_s if clock.dated else zero_s
+            if clock.dated:
+                zero_s = first_s
             found.append((time_s - first_s, notes))
         except InputError as error:
             problem = str(error)
     if found:
         spans_s = [np.nanmax(time_s) for time_s, _ in found]
-        time_s, notes = found[0 if abs(spans_s[0] - spans_s[-1]) < 2 + spans_s[-1] / 100 else -1]
+        tolerance_s = MAX_CLOCK_DIFFERENCE_S + spans_s[-1] * MAX_CLOCK_DRIFT_PERCENT / 100
+        clocks_agree = abs(spans_s[0] - spans_s[-1]) < tolerance_s
+        time_s, notes = found[0] if clocks_agree else found[-1]
         own_hz = 1 / mean_step_s(np.sort(time_s[np.isfinite(time_s)]))
         if own_hz < MIN_WAVE_RATE_HZ and not rate_hz:
             raise InputError(too_slow("it", own_hz))
-        if not rate_hz or abs(own_hz / rate_hz - 1) < AGREE:
+        if not rate_hz or abs(own_hz / rate_hz - 1) < MAX_RATE_ERROR:
             warnings += notes
             return time_s, zero_s
         problem = f"they give {own_hz:.5g} samples a second"

@@ -1,4 +1,4 @@
-"""What one cell of a log can be."""
+"""Parsing one cell of a log: a number with its decimal and thousands marks, a time, or a missing value."""
 
 import re
 
@@ -9,17 +9,20 @@ NUMBER = re.compile(  # sign, digits, sign as in accounts, unit
     r"([)-]?) ?(?:[mμun]?[Vs]|g|%)?"
 )
 CLOCK = re.compile(r".{0,32}?\d:\d\d|\d+[-/.]\d+[-/.]\d+$")
-GROUPED = re.compile(r"-?[1-9]\d{0,2}([.,]\d{3})+")
+GROUPED = re.compile(r"-?[1-9]\d{0,2}([.,]\d{3})+")  # digits in groups of three
+MAX_UNCLEAR_LENGTH = len("-123,456")  # a longer number in groups has a second mark, which settles it
 
 
 def is_value(cell: str) -> bool:
+    """Whether a cell is a number, a missing one or a time, and so no label."""
     is_time = CLOCK.match(cell) and re.match(r"\W?\d|\w{3},? ", cell)
     return bool(NUMBER.fullmatch(cell) or MISSING.fullmatch(cell) or is_time)
 
 
 def thousands_mark(cells: list[str], separator: str) -> str:
     """Which of the point and the comma only groups digits in a column. The other is its decimal mark."""
-    if both := next((cell for cell in cells if "." in cell and "," in cell), None):
+    both = next((cell for cell in cells if "." in cell and "," in cell), None)
+    if both:
         return "," if both.rindex(",") < both.rindex(".") else "."
     for mark, other in ".,", ",.":
         if marked := [cell for cell in cells if mark in cell]:
@@ -34,14 +37,18 @@ def thousands_mark(cells: list[str], separator: str) -> str:
 def is_unclear(cells: list[str], separator: str) -> bool:
     """Whether every cell is like `1,234`, with a mark that beside this separator may be either kind."""
     mark = "." if separator == ";" else ","
-    return all(cell.count(mark) == 1 and len(cell) <= 8 and GROUPED.fullmatch(cell) for cell in cells)
+    return all(cell.count(mark) == 1 and len(cell) <= MAX_UNCLEAR_LENGTH and GROUPED.fullmatch(cell) for cell in cells)
 
 
 def number_in(cell: str, thousands: str) -> float:
     """The number in a cell, or NaN for a missing one. Anything else raises `ValueError`."""
     if MISSING.fullmatch(cell):
         return float("nan")
-    if not (found := NUMBER.fullmatch(cell)) or (sign := found[1] + found[3]) not in ("", "+", "-", "()"):
+    found = NUMBER.fullmatch(cell)
+    if not found:
+        raise ValueError(cell)
+    sign = found[1] + found[3]
+    if sign not in ("", "+", "-", "()"):
         raise ValueError(cell)
     value = float(re.sub(f"[' {thousands}]", "", found[2]).replace(",", "."))
     return -value if sign in ("-", "()") else value

@@ -1,4 +1,4 @@
-"""What the columns of a log hold, told from their labels and first values."""
+"""Telling which columns of a log hold channels, colours or times, from their labels and first values."""
 
 import re
 from collections.abc import Mapping
@@ -15,17 +15,22 @@ from restbeat.recording import Channel, Floats
 
 COLOURS = ("r|red|rot", "g|green|grun", "b|blue|blau")
 COUNTER = re.compile(r"|unnamed 0|((sample|frame|row) ?)?(n|i|no|nr|num|number|id|idx|index|count|counter|n? ?seq)?")
-ONE_WAY = 0.9  # of the changes in a time column go the same way; about half of a waveform's do
+MIN_ONE_WAY_SHARE = 0.9  # of the changes in a time column go the same way; about half of a waveform's do
+MIN_AXIS_CHANGES = 10  # a column that is not labelled as time needs more: a few may go one way by chance
 LISTS = {  # the labels and range of what is given once a beat or once a second
     re.compile(r"heart ?rate|\b(hr|bpm|pulse|puls|hf|pr|rate)\b"): (25, 250),
     re.compile(r"\b(rri?|ibi|nn|intervals?)\b"): (250, 2500),
 }
-HELD_S = 0.3  # a waveform changes many times a beat; a logged rate is held from one beat to the next
+MIN_IN_RANGE_SHARE = 0.98  # of the values of such a list, which may have a few wrong readings
+MAX_HELD_S = 0.3  # a waveform changes many times a beat; a logged rate is held from one beat to the next
 
 
 @dataclass(frozen=True)
 class Columns:
-    """Indices of columns. `axis` is the finest that counts time or samples, and `unix_s` the first Unix time in any."""
+    """The columns that a log's recording is made from, by index.
+
+    `axis` is the finest column that counts time or samples, and `unix_s` the first Unix time in any other such column.
+    """
 
     channels: dict[str, int]
     colours: list[int]
@@ -37,13 +42,13 @@ class Columns:
 def find_columns(
     labels: list[str], sample: dict[int, Floats], wanted: Mapping[str, str], warnings: list[str]
 ) -> Columns:
-    """`sample` has the first values of each column of numbers."""
+    """What each column holds. `sample` has the first values of each column of numbers."""
     known = {index: values[np.isfinite(values)] for index, values in sample.items()}
     taken = {find_column(column, labels) for column in wanted.values() if column}
     axes = [
         index
         for index in known
-        if len(labels) > 1 and _is_axis(labels[index], known[index], not index and not taken & {0})
+        if len(labels) > 1 and _is_axis(labels[index], known[index], is_first=index == 0 and 0 not in taken)
     ]
     others = [index for index in range(len(labels)) if index not in known or index in axes]
     if bad := taken.intersection(others):
@@ -60,16 +65,21 @@ def find_columns(
     try:
         channels = {} if colours else choose_channels(labels, wanted, warnings, skip=others)
     except InputError as error:
-        if not (lists := [labels[index] for index in free if _is_list(labels[index], known[index])]):
+        lists = [labels[index] for index in free if _is_list(labels[index], known[index])]
+        if not lists:
             raise
-        raise InputError(
-            f"{shown(lists[0])} {NOT_A_WAVE}" + f". Beyond that, {error}" * (len(free) > len(lists))
-        ) from None
+        message = f"{shown(lists[0])} {NOT_A_WAVE}"
+        if len(free) > len(lists):
+            message += f". Beyond that, {error}"
+        raise InputError(message) from None
 
-    def counts(index: int) -> bool:
+    def counts_samples(index: int) -> bool:
         return not (is_time_label(labels[index]) or unit_of(labels[index])) and np.median(np.diff(known[index])) == 1
 
-    axis = max(axes, key=lambda index: (not counts(index), round(_changes(known[index]), 1)), default=None)
+    def fineness(index: int) -> tuple[bool, float]:
+        return not counts_samples(index), round(_changing_share(known[index]), 1)
+
+    axis = max(axes, key=fineness, default=None)
     firsts_s = (
         known[index][0] * unit
         for index in axes
@@ -77,39 +87,48 @@ def find_columns(
         if re.search("epoch|unix|stamp", labels[index].lower()) and index != axis
     )
     unix_s = next((float(first_s) for first_s in firsts_s if UNIX_S[0] <= first_s < UNIX_S[1]), None)
-    return Columns(channels, colours, axis, axis is not None and counts(axis), unix_s)
+    return Columns(
+        channels=channels,
+        colours=colours,
+        axis=axis,
+        counts_samples=axis is not None and counts_samples(axis),
+        unix_s=unix_s,
+    )
 
 
 def check_wave(label: str, values: Floats, channel: Channel) -> None:
     """Refuse heart rates that were given as a waveform."""
     values = values[np.isfinite(values)]
     brief = channel.length / channel.rate_hz < MIN_WAVE_S and not channel_of(label)
-    held = 0 < _changes(values) * channel.rate_hz * HELD_S < 1 and not channel_of(label)
+    held = 0 < _changing_share(values) * channel.rate_hz * MAX_HELD_S < 1 and not channel_of(label)
     if _is_list(label, values) or ((held or (brief and not label)) and _is_list("hr", values)):
-        raise InputError(f"{shown(label) if label else 'the chosen column'} {NOT_A_WAVE}")
+        name = shown(label) if label else "the chosen column"
+        raise InputError(f"{name} {NOT_A_WAVE}")
 
 
 def _is_axis(label: str, values: Floats, is_first: bool) -> bool:
+    """Whether a column counts time or samples."""
     changes = np.sign(np.diff(values))
     moves = np.count_nonzero(changes)
-    one_way = abs(changes.sum()) >= (2 * ONE_WAY - 1) * moves
+    one_way = abs(changes.sum()) >= (2 * MIN_ONE_WAY_SHARE - 1) * moves
     if is_time_label(label) and not channel_of(label):
         return bool(len(values) > 1 and one_way)
     may_be = COUNTER.fullmatch(fold(label)) or (is_first and not channel_of(label))
-    return bool(may_be and one_way and moves > 10)
+    return bool(may_be and one_way and moves > MIN_AXIS_CHANGES)
 
 
-def _changes(values: Floats) -> float:
+def _changing_share(values: Floats) -> float:
     """The share of values that differ from the one before."""
     return np.count_nonzero(np.diff(values)) / max(1, len(values))
 
 
 def _is_list(label: str, values: Floats) -> bool:
+    """Whether a column lists heart rates or beat intervals."""
     values = values[values != 0]  # monitors log 0 for "no reading"
     return any(
         pattern.search(fold(label))
         and not channel_of(label)
         and len(values)
-        and np.mean((low <= values) & (values <= high)) > 0.98
+        and np.mean((low <= values) & (values <= high)) > MIN_IN_RANGE_SHARE
         for pattern, (low, high) in LISTS.items()
     )

@@ -1,4 +1,4 @@
-"""What stands above a log's samples: labels and units, among titles and boot messages."""
+"""Finding a log's header: its labels, units, rate and start, among titles and boot messages."""
 
 import json
 import re
@@ -17,11 +17,13 @@ RATE = re.compile(
     r"([1-9]\d{0,5}(?:\.\d+)?)(?![.,]?\d| ?[kmμ](?:hz|s)\b)",
     re.IGNORECASE,
 )
+MAX_HEADER_CHARACTERS = 100_000  # searched for a rate or for JSON, so that a long preamble stays quick to read
+MAX_LABEL_SPACES = 2  # a lone cell with more is a sentence
 
 
 @dataclass(frozen=True)
 class Header:
-    """A label for each column, empty where there is none; the lines above the samples; what they state."""
+    """The lines above a log's samples: how many there are, and what they state. A missing label is empty."""
 
     labels: Row
     lines: int = 0
@@ -31,20 +33,27 @@ class Header:
 
 def find_header(lines: list[str], layout: Layout) -> Header:
     if layout.shapes:
-        return Header([""] * layout.prefixed + [name if name[0] != " " else "" for name in layout.names])
-    if layout.width == 1 and (top := EMPATICA.match("\n".join(lines[:3]))):
-        return Header([""], 2, float(top[2]), top[1])
+        names = ["" if name[0] == " " else name for name in layout.names]
+        return Header(labels=[""] * layout.prefix_columns + names)
+    empatica = EMPATICA.match("\n".join(lines[:3]))
+    if layout.width == 1 and empatica:
+        return Header(labels=[""], lines=2, rate_hz=float(empatica[2]), start=empatica[1])
     count = next((number for number, line in enumerate(lines) if _is_sample(line, layout)), 0)
     candidates: list[Row] = []
-    for labels in filter(None, (_labels(row, layout) for row in layout.rows(lines[:count][-SAMPLE_LINES:]))):
-        if candidates and all(map(UNIT.fullmatch, labels)) and _known(labels) <= _known(candidates[-1]) + 1:
+    for row in layout.rows(lines[:count][-SAMPLE_LINES:]):
+        labels = _labels(row, layout)
+        if not labels:
+            continue
+        are_units = all(map(UNIT.fullmatch, labels))
+        if candidates and are_units and _count_known(labels) <= _count_known(candidates[-1]) + 1:
             pairs = zip(candidates.pop(), labels, strict=True)
             labels = [f"{label} ({unit.strip('()[]')})" if unit else label for label, unit in pairs]
         candidates.append(labels)
-    labels = max(reversed(candidates), key=_known, default=[""] * layout.width)
-    above = "\n".join(lines[:count])[:100_000]
+    labels = max(reversed(candidates), key=_count_known, default=[""] * layout.width)
+    above = "\n".join(lines[:count])[:MAX_HEADER_CHARACTERS]
     labels, start = _opensignals(above, labels)
-    return Header(labels, count, float(rate[1]) if (rate := RATE.search(above)) else None, start)
+    rate = RATE.search(above)
+    return Header(labels=labels, lines=count, rate_hz=float(rate[1]) if rate else None, start=start)
 
 
 def _is_sample(line: str, layout: Layout) -> bool:
@@ -54,33 +63,36 @@ def _is_sample(line: str, layout: Layout) -> bool:
 
 def _labels(row: Row, layout: Layout) -> Row:
     """The row as one label a column, or nothing if it cannot be that."""
-    row = row[layout.prefixed :] or [""]
+    row = row[layout.prefix_columns :] or [""]
     row[0] = re.sub(r"^[#%/]+ *", "", row[0])
     if layout.separator == " ":  # `time (s)  bcg (V)`
         row = re.findall(r"[^\s,;(\[]+(?: ?[(\[][^)\]]{0,20}[)\]])?", " ".join(row))
-    elif len(row) == 1 < layout.width - layout.prefixed:
+    elif len(row) == 1 and layout.width - layout.prefix_columns > 1:
         row = re.split(r"[,;\s]+", row[0])
     needed = max(layout.numeric + layout.clocks, default=0) + 1
-    unnamed = layout.prefixed or (len(row) == needed - 1 and (layout.numbered or layout.clocks[:2] == [0, 1]))
-    row = [""] * unnamed + row  # a terminal's time, R's row numbers, or the date of one label's `date time`
+    if layout.prefixed or (len(row) == needed - 1 and (layout.numbered or layout.clocks[:2] == [0, 1])):
+        row = ["", *row]  # a terminal's time, R's row numbers, or the date of one label's `date time`
     if len(row) < needed or (layout.separator == " " and len(row) > layout.width):
         return []
     if any(cell[:1].isdigit() and CLOCK.match(cell) for cell in row[1:2]) and not any(row[2:]):
         return []  # a setting, such as `Time,22:30:00`
     is_message = any(re.match(r"[^(\[]*([:=!]|\.\.\.)", cell) for cell in row)
-    if (is_message and (len(row) == 1 or not _known(row))) or (len(row) == 1 and row[0].count(" ") > 2):
+    is_sentence = len(row) == 1 and row[0].count(" ") > MAX_LABEL_SPACES
+    if is_sentence or (is_message and (len(row) == 1 or not _count_known(row))):
         return []
     return (row + [""] * layout.width)[: layout.width]
 
 
-def _known(labels: Row) -> int:
+def _count_known(labels: Row) -> int:
+    """How many of the labels name a channel, a time or a unit of time."""
     return sum(bool(channel_of(label) or is_time_label(label) or unit_of(label)) for label in labels)
 
 
 def _opensignals(above: str, labels: Row) -> tuple[Row, str]:
     """The labels and start in the JSON that PLUX and BITalino write. A sensor's kind says more than its port."""
     try:
-        (device,) = json.loads(above[above.index("{", above.index("OpenSignals")) : above.rindex("}") + 1]).values()
+        first = above.index("{", above.index("OpenSignals"))
+        (device,) = json.loads(above[first : above.rindex("}") + 1]).values()
         sensors = dict(zip(device["label"], device["sensor"], strict=True))
         names = [f"{name} ({sensors[name]})" if name in sensors else str(name) for name in device["column"]]
         return (names + [""] * len(labels))[: len(labels)], f"{device.get('date')} {device.get('time')}"

@@ -1,4 +1,4 @@
-"""How the lines of a log divide into cells, told from its first lines."""
+"""Detecting a log's layout from its first lines: the separator, and which columns hold numbers or times."""
 
 import re
 from collections import Counter
@@ -13,32 +13,54 @@ from restbeat.files.logger.cells import CLOCK, NUMBER, is_unclear, thousands_mar
 from restbeat.files.tables import MISSING, SEPARATORS, Row, split_line
 from restbeat.files.text import shown
 
-SAMPLE_LINES = 1000
-MOST_COLUMNS = 1000
+# How much is looked at. Each bounds the time that a large or odd file takes.
+SAMPLE_LINES = 1000  # spread evenly over the first batch, and as many in a row from its middle
+SEPARATOR_LINES = 200  # of the evenly spread ones; each is split once for every separator
+ORDER_LINES = 100  # of those in a row, to see how one row follows another
+MAX_SPLIT_CHARACTERS = 2000  # of a line, in looking for its separator or its named values
+MAX_BACKTRACKED_CHARACTERS = 200  # of a line, for the patterns whose time grows faster than its length
+MAX_COLUMNS = 1000  # a wider table is taken to have its samples along the rows
+
+# What counts as evidence. A log holds messages and damaged lines too, so no test asks for every line.
+MAX_LINES_PER_ROW = 20  # with fewer rows of numbers than one in so many lines, the text only mentions numbers
+MIN_SEPARATED_SHARE = 1 / 3  # of the lines must split into cells with a number: under half, to allow for messages
+MIN_SAME_NAMES_SHARE = 0.02  # of the lines must have the same names for them to be data and not a message
+MAX_WIDTH_RARITY = 5  # a width this many times rarer than the commonest still counts; a rarer one is of joined lines
+MIN_ROWS_PER_TAG = 20  # text that names each row's sensor has few values, each repeated often; free text has many
+MIN_RISING_SHARE = 0.9  # of the steps of a counter or a time go up; about half of a waveform's do
+MIN_PAIR_SHARE = 0.8  # of the lines must be like `512,07` or `512` before the comma may be a decimal mark
+MIN_COMMA_SHARE = 0.98  # of those have the comma if it parts two columns; whole numbers in one column may lack it
+
 PREFIX = re.compile(r"\s*\[?((?:[\d./-]{6,10}[ T])?\d\d?:\d\d:\d\d(?:[.,:]\d+)?|(?<=\[) *\d+\.\d+)(?:\] ?| ?-?> ?)(.*)")
 NAMED = re.compile(  # a number or an ISO time, with or without a name before it
     r'(?:([^\W\d][\w ()\[\]/.-]{0,30}?)"? *[:=\[]\s*)?"?(?<![\w.])'
     r"(\d{4}-\d\d-\d\d[T ][\d:.]+(?:Z|[+-]\d\d:\d\d)?|\d+:\d\d:[\d.]+|-?\d+(?:\.\d+)?(?:e[+-]?\d+)?)"
 )
 HAS_NAME = re.compile(r'[^\W\d]\d?[)\]]?"? ?[:=\[]\s*"?-?\d(?<!T\d:\d)')
-SHARE_NAMED = 0.02  # of the lines must have the same names for them to be data and not a message
 COMMA_IS_DECIMAL = re.compile(r"[^:]*(\d,\d+ +-?\d+(,.*)?|^\S+ +-?\d+,\d+)\s*")  # `0,02 512,5`
 
 
 @dataclass
 class Layout:
+    """The way in which a log's lines divide into columns, and the kind of value in each column, by index."""
+
     separator: str = ","
     prefixed: bool = False  # a terminal put its own time before each line
     shapes: list[tuple[str, ...]] = field(default_factory=list)  # the names on lines such as `ir:512 t:20`
-    width: int = 0
+    width: int = 0  # in columns
     numbered: bool = False  # the first column counts the rows
     numeric: list[int] = field(default_factory=list)
     clocks: list[int] = field(default_factory=list)  # columns of dates and times as text
     empty: list[int] = field(default_factory=list)
-    thousands: dict[int, str] = field(default_factory=dict)
+    thousands: dict[int, str] = field(default_factory=dict)  # the mark that groups the digits of each column
     # A cell of each column whose mark may be either kind. Such a column is read as thousands and then divided, so
     # that its shape is right either way, even where `987` follows `1,002`.
     unclear: dict[int, str] = field(default_factory=dict)
+
+    @property
+    def prefix_columns(self) -> int:
+        """How many columns the terminal's time takes."""
+        return int(self.prefixed)
 
     @property
     def names(self) -> list[str]:
@@ -47,128 +69,163 @@ class Layout:
     def rows(self, lines: Iterable[str]) -> Iterator[Row]:
         """The cells of each line that is not blank."""
         names = self.names
-        held: dict[str, str] = {}
-        front: Row = []
+        no_time = [""] * self.prefix_columns
+        pending: dict[str, str] = {}  # the named values of a row that the next line may add to
+        pending_time: Row = []
         for line in filter(str.strip, lines):
-            found = PREFIX.match(line) if self.prefixed else None
-            time, line = ([found[1]], found[2]) if found else ([""] * self.prefixed, line)
+            time = no_time
+            if self.prefixed and (found := PREFIX.match(line)):
+                time = [found[1]]
+                line = found[2]
             if not self.shapes:
                 yield time + split_line(line, self.separator)
-            elif tuple(values := _named(line)) not in self.shapes:
-                yield [*time, f"{line} ?"]
-            elif held and not held.keys() & values:  # one channel a line, in turn
-                held |= values
+                continue
+            values = _named_values(line)
+            if tuple(values) not in self.shapes:
+                yield [*time, f"{line} ?"]  # a message, spelled so that it cannot be read as a number
+            elif pending and not pending.keys() & values:  # one channel a line, in turn
+                pending |= values
             else:
-                if held:
-                    yield front + [held.get(name, "") for name in names]
-                front = time
-                held = values
-        if held:
-            yield front + [held.get(name, "") for name in names]
+                if pending:
+                    yield pending_time + [pending.get(name, "") for name in names]
+                pending_time = time
+                pending = values
+        if pending:
+            yield pending_time + [pending.get(name, "") for name in names]
 
 
 def find_layout(lines: list[str]) -> Layout:
     filled = [line for line in lines if line.strip()]
     spread = filled[:: max(1, len(filled) // SAMPLE_LINES)]
-    run = filled[len(filled) // 2 :][:SAMPLE_LINES]
-    layout = Layout(prefixed=_share(PREFIX.match, spread) > 0.5)
-    bodies = [
-        found[2] if layout.prefixed and (found := PREFIX.match(line)) else line for line in filled[:1] + spread + run
-    ]
-    if _share(HAS_NAME.search, bodies) > 0.5:
-        shapes = Counter(tuple(_named(body)) for body in bodies[-len(run) :])
-        layout.shapes = [shape for shape, count in shapes.items() if shape and count > max(1, len(run) * SHARE_NAMED)]
+    middle = filled[len(filled) // 2 :][:SAMPLE_LINES]
+    layout = Layout(prefixed=_most(PREFIX.match, spread))
+    bodies = filled[:1] + spread + middle
+    if layout.prefixed:
+        bodies = [_without_prefix(line) for line in bodies]
+    if _most(HAS_NAME.search, bodies):
+        shapes = Counter(tuple(_named_values(body)) for body in bodies[-len(middle) :])
+        min_count = max(1, len(middle) * MIN_SAME_NAMES_SHARE)
+        layout.shapes = [shape for shape, count in shapes.items() if shape and count > min_count]
     else:
-        layout.separator = _separator(bodies[: -len(run)])
-    rows = list(filter(is_data, layout.rows(run if layout.shapes else spread)))
-    if len(rows) < max(2, len(run) / 20):
+        layout.separator = _separator(bodies[: -len(middle)])
+
+    rows = list(filter(is_data, layout.rows(middle if layout.shapes else spread)))
+    if len(rows) < max(2, len(middle) / MAX_LINES_PER_ROW):
         start = shown("".join(filled[:1]))
         raise InputError(f"found no columns of numbers in it, with a row for each sample; it starts with {start}")
     widths = Counter(map(len, rows))
-    layout.width = max(width for width, count in widths.items() if count >= max(widths.values()) / 5)
-    if layout.width > MOST_COLUMNS:
-        raise InputError(f"it has more than the limit of {MOST_COLUMNS:,} columns; each sample needs a row of its own")
-    in_turn = [row for row in layout.rows(run[:100]) if len(row) == layout.width]
-    rows += filter(is_data, in_turn)  # an even spread can fall on one of several kinds of row every time
+    layout.width = max(width for width, count in widths.items() if count >= max(widths.values()) / MAX_WIDTH_RARITY)
+    if layout.width > MAX_COLUMNS:
+        raise InputError(f"it has more than the limit of {MAX_COLUMNS:,} columns; each sample needs a row of its own")
+    consecutive = [row for row in layout.rows(middle[:ORDER_LINES]) if len(row) == layout.width]
+    rows += filter(is_data, consecutive)  # an even spread can fall on one of several kinds of row every time
+
     marked = set()  # the thousands marks that columns show beyond doubt
     for index, column in enumerate(zip(*(row for row in rows if len(row) == layout.width), strict=True)):
         cells = [cell for cell in column if not MISSING.fullmatch(cell)]
         if not cells:
             layout.empty.append(index)
-        elif _share(NUMBER.fullmatch, cells) > 0.5:
+        elif _most(NUMBER.fullmatch, cells):
             layout.numeric.append(index)
             layout.thousands[index] = thousands_mark(cells, layout.separator)
             if is_unclear(cells, layout.separator):
                 layout.unclear[index] = cells[0]
             elif re.search("[.,]", "".join(cells)):
                 marked.add(layout.thousands[index])
-        elif _share(CLOCK.match, cells) > 0.5:
+        elif _most(CLOCK.match, cells):
             layout.clocks.append(index)
-        elif (
-            1 < len(set(cells)) < len(cells) / 20
-            and _share(lambda pair: len(set(pair) - {""}) > 1, list(pairwise(row[index] for row in in_turn))) > 0.5
-        ):
+        elif _is_tag(cells) and _alternates([row[index] for row in consecutive]):
             kinds = " and ".join(map(shown, sorted(set(cells))[:2]))
             raise InputError(f"its rows take turns between {kinds}; give each sensor a column of its own")
+
     settled = marked.pop() if len(marked) == 1 else ""
     for index, cell in layout.unclear.items():
-        layout.thousands[index] = settled or cell[-4]
+        layout.thousands[index] = settled or cell[-4]  # its mark stands before the last three digits
     if settled:
         layout.unclear.clear()
-    layout.numbered = (
-        _share(lambda pair: pair[1] - pair[0] == 1, list(pairwise(_whole(row[0]) for row in in_turn))) > 0.9
-    )
+    numbers = [_whole_number(row[0]) for row in consecutive]
+    layout.numbered = _share(lambda step: step == 1, _steps(numbers)) > MIN_RISING_SHARE
     return layout
 
 
 def is_data(row: Row) -> bool:
-    return any(map(NUMBER.fullmatch, row[:MOST_COLUMNS]))
+    return any(map(NUMBER.fullmatch, row[:MAX_COLUMNS]))
 
 
 def _share(test: Callable[[Any], object], items: Sequence[Any]) -> float:
     return sum(bool(test(item)) for item in items) / max(1, len(items))
 
 
-def _whole(cell: str) -> int:
+def _most(test: Callable[[Any], object], items: Sequence[Any]) -> bool:
+    """Whether more than half of the items pass the test."""
+    return _share(test, items) > 0.5
+
+
+def _steps(numbers: list[int]) -> list[int]:
+    return [after - before for before, after in pairwise(numbers)]
+
+
+def _without_prefix(line: str) -> str:
+    found = PREFIX.match(line)
+    return found[2] if found else line
+
+
+def _is_tag(cells: list[str]) -> bool:
+    """Whether a column of text has a few values, each on many rows, as the names of sensors would be."""
+    return 1 < len(set(cells)) < len(cells) / MIN_ROWS_PER_TAG
+
+
+def _alternates(cells: list[str]) -> bool:
+    """Whether most cells differ from the one before, with neither of them empty."""
+    return _most(lambda pair: len(set(pair) - {""}) > 1, list(pairwise(cells)))
+
+
+def _whole_number(cell: str) -> int:
     return int(cell) if re.fullmatch(r"\d{1,18}", cell) else 0
 
 
-def _named(line: str) -> dict[str, str]:
-    return {name.strip() or f" {place}": value for place, (name, value) in enumerate(NAMED.findall(line[:2000]))}
+def _named_values(line: str) -> dict[str, str]:
+    """The values on a line such as `ir:512 t:20`, by name. One with no name is under a space and its place."""
+    found = NAMED.findall(line[:MAX_SPLIT_CHARACTERS])
+    return {name.strip() or f" {place}": value for place, (name, value) in enumerate(found)}
 
 
 def _separator(lines: list[str]) -> str:
     """The first separator that gives many lines several cells. A tab serves for a single column."""
-    some = [line[:2000] for line in lines[:: max(1, len(lines) // 200)]]
     if _is_one_column(lines):
         return "\t"
+    some = [line[:MAX_SPLIT_CHARACTERS] for line in lines[:: max(1, len(lines) // SEPARATOR_LINES)]]
     for separator in (*SEPARATORS, " "):
         rows = [split_line(line, separator) for line in some]
-        is_decimal = separator == "," and _share(COMMA_IS_DECIMAL.fullmatch, [line[:200] for line in some]) > 0.5
-        if not is_decimal and _share(lambda row: len(row) > 1 and is_data(row), rows) > 1 / 3:
+        if separator == "," and _most(COMMA_IS_DECIMAL.fullmatch, [line[:MAX_BACKTRACKED_CHARACTERS] for line in some]):
+            continue
+        if _share(lambda row: len(row) > 1 and is_data(row), rows) > MIN_SEPARATED_SHARE:
             return separator
     return "\t"
 
 
 def _is_one_column(lines: list[str]) -> bool:
-    """`512,07` is one number with a decimal comma. `512,70` may be two, unless the label or other lines show it."""
-    pairs = [found.groups() for line in lines if (found := re.fullmatch(r"\s*(-?\d{1,18})(?:,(\d+))?\s*", line))]
+    """Whether the lines hold one number each.
+
+    `512,07` is one number with a decimal comma. `512,70` may be two, unless the label or other lines show it.
+    """
+    matches = (re.fullmatch(r"\s*(-?\d{1,18})(?:,(\d+))?\s*", line) for line in lines)
+    pairs = [found.groups() for found in matches if found]
     commas = [pair for pair in pairs if pair[1]]
-    if len(pairs) < 0.8 * len(lines) or not commas:
-        return (
-            _share(
-                lambda line: "," not in line and NUMBER.fullmatch(line.strip()) and " " not in line.strip(" mμVg%"),
-                lines,
-            )
-            > 0.5
-        )
-    if (
-        re.search(r"[^\W\d].*,", lines[0][:200])
-        or _share(lambda two: int(two[1][0]) > int(two[0][0]), list(pairwise(pairs))) > 0.9
-    ):
+    if len(pairs) < MIN_PAIR_SHARE * len(lines) or not commas:
+        return _most(_is_lone_number, lines)
+    has_two_labels = re.search(r"[^\W\d].*,", lines[0][:MAX_BACKTRACKED_CHARACTERS])
+    wholes = [int(whole) for whole, _ in pairs]
+    starts_with_time = _share(lambda step: step > 0, _steps(wholes)) > MIN_RISING_SHARE
+    if has_two_labels or starts_with_time:
         return False
     return (
         bool(channel_of(lines[0]))
-        or len(commas) < 0.98 * len(pairs)
+        or len(commas) < MIN_COMMA_SHARE * len(pairs)
         or any(whole == "-0" or (fraction[0] == "0" and len(fraction) > 1) for whole, fraction in commas)
     )
+
+
+def _is_lone_number(line: str) -> bool:
+    """Whether a line is a number, perhaps with a unit, and has no comma or space that could part two."""
+    return bool("," not in line and NUMBER.fullmatch(line.strip()) and " " not in line.strip(" mμVg%"))

@@ -1,4 +1,4 @@
-"""The lines of a log, a batch at a time."""
+"""Reading the lines of a text log or a workbook, a batch at a time."""
 
 import re
 from collections.abc import Iterator
@@ -9,9 +9,10 @@ from restbeat.files import words
 from restbeat.files.tables import check_lengths, check_text, first_bytes, sheets
 from restbeat.files.text import HEAD_BYTES, find_encoding, plain
 
-LARGEST_BYTES = 2_000_000_000  # three days of two channels and their times at 250 Hz
-LARGEST_WORKBOOK_BYTES = 200_000_000  # unpacked: a sheet's million rows of three columns
-BATCH = 1 << 20  # characters. The layout is told from the first batch
+MAX_TEXT_BYTES = 2_000_000_000  # three days of two channels and their times at 250 Hz
+MAX_WORKBOOK_BYTES = 200_000_000  # unpacked: a sheet's million rows of three columns
+BATCH_CHARACTERS = 1 << 20  # the layout is told from the first batch
+WORKBOOK_BATCH_LINES = 20_000
 TAIL_LINES = 50  # that a last line without a line end is compared with
 TUPLE = re.compile(r"(?m)^[(\[]([\d.e-]+(?:, [\d.e-]+)+|[\d.e-]+(?=,\))),?[)\]]$")  # as Python prints one, or a list
 
@@ -19,37 +20,40 @@ TUPLE = re.compile(r"(?m)^[(\[]([\d.e-]+(?:, [\d.e-]+)+|[\d.e-]+(?=,\))),?[)\]]$
 def batches(path: Path, warnings: list[str]) -> Iterator[list[str]]:
     head = first_bytes(path, HEAD_BYTES)
     if head.startswith(b"PK\3\4"):
-        found = dict(sheets(path, LARGEST_WORKBOOK_BYTES))
+        found = dict(sheets(path, MAX_WORKBOOK_BYTES))
         name = max(found, key=lambda name: len(found[name]), default="")
         if sum(map(bool, found.values())) > 1:
             warnings.append(f"read the longest sheet, {name!r}")
         lines = found.get(name, [])
-        yield from (lines[first : first + 20_000] for first in range(0, len(lines), 20_000))
+        for first in range(0, len(lines), WORKBOOK_BATCH_LINES):
+            yield lines[first : first + WORKBOOK_BATCH_LINES]
         return
-    if path.stat().st_size > LARGEST_BYTES:
+    if path.stat().st_size > MAX_TEXT_BYTES:
         raise InputError(
-            f"larger than the limit of {LARGEST_BYTES // 10**9} GB for text; split it, or convert it to EDF"
+            f"larger than the limit of {MAX_TEXT_BYTES // 10**9} GB for text; split it, or convert it to EDF"
         )
     encoding = find_encoding(head, words.known_words)
     check_text(head.decode(encoding, "replace"))
     rest = ""
     lines = []
     with path.open(encoding=encoding, errors="replace") as file:
-        while text := file.read(BATCH):
-            text = rest + (text if text.isascii() and not re.search("[\0\x1a\x1b]", text) else plain(text))
+        while text := file.read(BATCH_CHARACTERS):
+            if not text.isascii() or re.search("[\0\x1a\x1b]", text):
+                text = plain(text)
+            text = rest + text
             if "\n(" in text or "\n[" in text:
                 text = TUPLE.sub(r"\1", text)
             *lines, rest = text.split("\n")
             check_lengths([*lines, rest])
             if lines:
                 yield lines
-    if rest.strip() and _is_torn(rest, lines[-TAIL_LINES:]):
+    if rest.strip() and _is_cut_short(rest, lines[-TAIL_LINES:]):
         warnings.append("left out the last line, which was cut short")
     elif rest.strip():
         yield [rest]
 
 
-def _is_torn(last: str, before: list[str]) -> bool:
+def _is_cut_short(last: str, before: list[str]) -> bool:
     """Whether the last number is shorter than on every line before, which tells a cut from a missing line end."""
 
     def length(line: str) -> int:

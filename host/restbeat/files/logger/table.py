@@ -1,4 +1,4 @@
-"""The numbers in a log's lines."""
+"""Parsing a log's lines into columns of numbers: in bulk with NumPy where they are clean, else row by row."""
 
 import re
 from collections.abc import Iterable
@@ -16,14 +16,18 @@ from restbeat.files.tables import Row
 from restbeat.files.text import counted, shown
 from restbeat.recording import Floats
 
-FEW_LINES = 200  # a batch that NumPy refuses is divided down to this size, so that a bad line slows only its neighbours
-MOST_DAMAGED = 0.25  # of the rows; more is a layout that was misunderstood, not damage
-LARGEST = 1e30  # beyond this a number is damage, and its square would overflow
+MIN_BULK_LINES = 200  # a batch that NumPy refuses is divided down to this, so a bad line slows only its neighbours
+BATCH_PARTS = 16  # at each division
+MAX_DAMAGED_SHARE = 0.25  # of the rows; more is a layout that was misunderstood, not damage
+MAX_MAGNITUDE = 1e30  # beyond this a number is damage, and its square would overflow
 
 
 @dataclass
 class Table:
-    """Reads `columns` of numbers and, with a `clock`, the time in the layout's text columns as two more."""
+    """A parser of a log's `columns` of numbers, which counts the lines that it cannot read.
+
+    With a `clock`, the time in the layout's text columns comes as two more columns: see `TextClock.split`.
+    """
 
     layout: Layout
     columns: list[int]
@@ -34,36 +38,42 @@ class Table:
 
     def read(self, batches: Iterable[list[str]]) -> list[Floats]:
         """One array a column. A damaged row is NaN, since it stands for a lost sample; a message leaves no trace."""
-        pieces: list[list[Floats]] = [[] for _ in range(len(self.columns) + 2 * bool(self.clock))]
+        pieces: list[list[Floats]] = [[] for _ in range(self._width)]
+        unclear = [place for place, index in enumerate(self.columns) if index in self.layout.unclear]
         for lines in batches:
             values = self._batch(lines)
-            values[:, [place for place, index in enumerate(self.columns) if index in self.layout.unclear]] /= 1000
-            values[~(np.abs(values) < LARGEST)] = np.nan
+            values[:, unclear] /= 1000
+            values[~(np.abs(values) < MAX_MAGNITUDE)] = np.nan
             for piece, column in zip(pieces, values.T, strict=True):
                 piece.append(column.copy())
         return [np.concatenate(pieces.pop(0)) for _ in range(len(pieces))]
 
     def report(self, rows: int, warnings: list[str]) -> None:
         """Say what was assumed or left out in reading so many rows, and refuse them if it is too much."""
-        if self.damaged > MOST_DAMAGED * rows:
+        if self.damaged > MAX_DAMAGED_SHARE * rows:
             raise InputError(f"{self.damaged} of its {rows} rows cannot be read, such as {shown(self.example)}")
         if self.skipped:
             warnings.append(f"left out {counted(self.skipped, 'line')} without samples, such as {shown(self.example)}")
         for index in self.layout.unclear.keys() & self.columns:
             warnings.append(f"took the mark in {shown(self.layout.unclear[index])} as decimal, not as thousands")
 
+    @property
+    def _width(self) -> int:
+        return len(self.columns) + 2 if self.clock else len(self.columns)
+
     def _batch(self, lines: list[str]) -> Floats:
         layout = self.layout
-        if not (layout.shapes or layout.prefixed) and len(lines) > FEW_LINES:
+        if not (layout.shapes or layout.prefixed) and len(lines) > MIN_BULK_LINES:
             try:
-                return self._quickly(lines)
+                return self._in_bulk(lines)
             except ValueError:
-                step = -(-len(lines) // 16)
+                step = -(-len(lines) // BATCH_PARTS)
                 return np.vstack([self._batch(lines[first : first + step]) for first in range(0, len(lines), step)])
-        rows = [values for row in layout.rows(lines) if (values := self._row(row)) is not None]
-        return np.array(rows, float).reshape(len(rows), len(self.columns) + 2 * bool(self.clock))
+        rows = [values for values in map(self._row, layout.rows(lines)) if values is not None]
+        return np.array(rows, float).reshape(len(rows), self._width)
 
-    def _quickly(self, lines: list[str]) -> Floats:
+    def _in_bulk(self, lines: list[str]) -> Floats:
+        """The numbers as NumPy reads them. Raises `ValueError` unless every line is a clean row."""
         layout = self.layout
         text = "\n".join(lines)
         marks = {layout.thousands.get(index, "") for index in self.columns}
@@ -74,8 +84,8 @@ class Table:
             lines = text.replace(",", ".").split("\n")
         elif "." in marks and "." in text:
             raise ValueError("digits in groups")
-        cells = len(text.split()) if layout.separator == " " else text.count(layout.separator) + len(lines)
-        if cells != len(lines) * layout.width or not text.strip():
+        cell_count = len(text.split()) if layout.separator == " " else text.count(layout.separator) + len(lines)
+        if cell_count != len(lines) * layout.width or not text.strip():
             raise ValueError("torn or joined lines")
         if '"' in text and any(line.count('"') % 2 for line in lines):
             raise ValueError("a stray quote")
@@ -87,6 +97,7 @@ class Table:
         return np.hstack([values, [self.clock.split(cells) for cells in times]])
 
     def _row(self, row: Row) -> list[float] | None:
+        """The numbers in one row: all NaN for a damaged sample, and None for a line that is no sample."""
         layout = self.layout
         if not any(row) and len(row) > 1:
             return None
@@ -98,13 +109,14 @@ class Table:
             return [*(numbers[index] for index in self.columns), *times]
         except (ValueError, IndexError):
             self.skipped += 1
-        cells = "".join(row[layout.prefixed :])
-        is_torn = re.match(r"[\d-]", cells) and not re.search(r"[^\W\d]{3}|--", cells)
-        is_sample = not layout.shapes and bool(is_torn or (len(row) == layout.width > 1 and cells[:1].isdigit()))
-        self.damaged += is_sample
+        cells = "".join(row[layout.prefix_columns :])
+        is_garbled = re.match(r"[\d-]", cells) and not re.search(r"[^\W\d]{3}|--", cells)
+        is_sample = not layout.shapes and bool(is_garbled or (len(row) == layout.width > 1 and cells[:1].isdigit()))
+        if is_sample:
+            self.damaged += 1
         if not self.example or (is_sample and self.damaged == 1):
             self.example = layout.separator.join(row)
-        return [np.nan] * (len(self.columns) + 2 * bool(self.clock)) if is_sample else None
+        return [np.nan] * self._width if is_sample else None
 
 
 def _number(cell: str, thousands: str) -> float:

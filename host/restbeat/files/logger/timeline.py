@@ -1,42 +1,69 @@
-"""From the times that a logger wrote to those at which it sampled, and on to an even channel."""
+"""Repairing a log's times (wraps, resets, bursts, rows out of order), and resampling its rows to an even rate."""
 
 import numpy as np
 
 from restbeat.errors import InputError
+from restbeat.files.dates import DAY_S
 from restbeat.files.logger.clock import Times, usual_step
 from restbeat.files.text import counted
 from restbeat.recording import Channel, Floats
 from restbeat.signals.resampling import resample
 
-RESTART_S = 1.0  # an undated clock that goes back further than this has started again
+# Rows out of order
+MAX_OUT_OF_ORDER_SHARE = 0.2  # of the rows; more is an unsorted file, not damage
+MIN_OUTLIER_ROWS = 20  # fewer show too little order to single out a row
+MAX_END_STEPS = 10  # a first or last row that is more usual steps from its neighbour is an outlier
+USUAL_STEP_ROWS = 100_000  # enough to find that step by, without sorting a whole night
+
+# Clocks that go back
+MAX_STEP_BACK_S = 1.0  # an undated clock that goes back further than this has wrapped or started again
+MAX_WRAP_STEP_S = 60.0  # a step back is a wrap if adding the counter's range leaves no more than this
+MAX_WRAP_STEP_PERCENT = 1  # nor more than this much of the range, or a short counter would explain any reset
+MAX_MIDNIGHT_STEP_S = DAY_S / 4  # a time of day may also pass midnight within a long gap
 RESTART_GAP_S = 5.0  # the true gap is unknown; this one is longer than any beat, so no interval spans it
-LONGEST_WRAP_STEP_S = 60.0  # a step back is a wrap if adding the counter's range leaves no more than this
-MOST_OUT_OF_ORDER = 0.2
-BURSTY = 0.2  # where this share of the steps is next to nothing, the times are of arrival, or coarser than the samples
+MAX_RESTARTS = 3  # in a short file; more is an unsorted file, not a board that was reset
+MIN_ROWS_PER_RESTART = 200  # the same in a long one
+
+# Rows stamped in bursts
+MAX_STEP_IN_BURST = 0.25  # of the usual step: rows that are closer arrived together
+MAX_BURST_SHARE = 0.2  # of the steps; if more are that short, the times are of arrival, or coarser than the samples
+MIN_BURSTS = 4  # the first and last may be partial, and a rate needs more than one whole burst
+MAX_BURST_STEP_RATIO = 1.9  # to the usual step between bursts: a lost burst doubles it
+MIN_BURST_GAP_S = 0.25  # a shorter pause is taken as a late delivery, not as lost samples
 BURST_FIT_S = 20.0  # averages a serial port's jitter away, yet follows a resonator's drift
-BRIDGED_S, BRIDGED_STEPS = 0.05, 2.5  # a hole no longer than either cannot hide a beat: it is an uneven step
+
+# Gaps
+MAX_ROUGH_STEP_RATIO = 3  # to the upper quartile of the steps: leaves long gaps out of a first estimate of the step
+MAX_STEP_RATIO = 1.75  # to that estimate: a lost sample doubles a step
+MAX_BRIDGED_S = 0.05  # a hole no longer than this cannot hide a beat: it is an uneven step
+MAX_BRIDGED_STEPS = 2.5  # the same in steps, so that one lost sample is no gap at a low rate
 
 
 def sample_times(times: Times, warnings: list[str], spread: bool = True) -> Floats:
-    """Rising times, with NaN for each row that has no place among them."""
+    """Rising times, with NaN for each row that has no place among them.
+
+    With `spread`, rows that are stamped close together count as a burst; without it, only those with the same time.
+    """
     result = np.full(len(times.time_s), np.nan)
     rows = np.flatnonzero(np.isfinite(times.time_s))
-    rows = rows[::-1] if usual_step(times.time_s) < 0 else rows
+    if usual_step(times.time_s) < 0:  # newest first
+        rows = rows[::-1]
     total = len(rows)
-    rows = rows[~_strays(times.time_s[rows])]
+    rows = rows[~_outliers(times.time_s[rows])]
     time_s = _unwrapped(times.time_s[rows], times, warnings)
-    ahead = time_s >= np.maximum.accumulate(time_s)
-    if lost := total - ahead.sum():
-        if lost > MOST_OUT_OF_ORDER * total:
+    in_order = time_s >= np.maximum.accumulate(time_s)
+    if lost := total - in_order.sum():
+        if lost > MAX_OUT_OF_ORDER_SHARE * total:
             raise InputError(f"the times of {lost} of its {total} rows are out of order; sort it, or give --rate")
         warnings.append(f"left out {counted(lost, 'row')} whose time is out of order")
-    rows = rows[ahead]
-    time_s = time_s[ahead]
+    rows = rows[in_order]
+    time_s = time_s[in_order]
     if len(time_s) < 2 or time_s[-1] == time_s[0]:
         raise InputError("its times do not advance; give the rate with --rate")
-    close = np.diff(time_s) <= (usual_step(time_s) / 4 if spread else 0)
-    if close.mean() > BURSTY:
-        time_s = _spread(time_s, np.flatnonzero(np.append(True, ~close)))
+    close_s = usual_step(time_s) * MAX_STEP_IN_BURST if spread else 0
+    close = np.diff(time_s) <= close_s
+    if close.mean() > MAX_BURST_SHARE:
+        time_s = _spread_bursts(time_s, np.flatnonzero(np.append(True, ~close)))
     rising = np.append(True, time_s[1:] > np.maximum.accumulate(time_s)[:-1])
     result[rows[rising]] = time_s[rising]
     return result
@@ -45,13 +72,17 @@ def sample_times(times: Times, warnings: list[str], spread: bool = True) -> Floa
 def mean_step_s(time_s: Floats) -> float:
     """The mean step outside gaps."""
     steps_s = np.diff(time_s)
-    usual_s = steps_s[steps_s <= 3 * np.quantile(steps_s, 0.75)].mean()
-    return float(steps_s[steps_s < 1.75 * usual_s].mean())
+    usual_s = steps_s[steps_s <= MAX_ROUGH_STEP_RATIO * np.quantile(steps_s, 0.75)].mean()
+    return float(steps_s[steps_s < MAX_STEP_RATIO * usual_s].mean())
 
 
 def even_channel(time_s: Floats, values: Floats) -> Channel:
-    """Values at times from 0, oldest or newest first, at their own mean rate. NaN in either is a missing sample."""
-    if not (known := np.isfinite(time_s) & np.isfinite(values)).all():
+    """A channel of the values, at their own mean rate.
+
+    The times count from 0, and come oldest or newest first. NaN in a time or a value is a missing sample.
+    """
+    known = np.isfinite(time_s) & np.isfinite(values)
+    if not known.all():
         time_s = time_s[known]
         values = values[known]
     if len(time_s) < 2:
@@ -60,14 +91,14 @@ def even_channel(time_s: Floats, values: Floats) -> Channel:
         time_s = time_s[::-1].copy()
         values = values[::-1]
     rate_hz = float(f"{1 / mean_step_s(time_s):.6g}")
-    longest_s = max(BRIDGED_S, BRIDGED_STEPS / rate_hz)
+    max_step_s = max(MAX_BRIDGED_S, MAX_BRIDGED_STEPS / rate_hz)
     length = round(time_s[-1] * rate_hz) + 1
 
     def read(first: int, stop: int) -> Floats:
         grid_s = np.arange(first, min(stop, length)) / rate_hz
-        return resample(time_s, values, grid_s, longest_s, snap=0.5 / rate_hz, interpolate=_straight_lines)
+        return resample(time_s, values, grid_s, max_step_s, snap=0.5 / rate_hz, interpolate=_straight_lines)
 
-    return Channel(rate_hz, length, read)
+    return Channel(rate_hz=rate_hz, length=length, read=read)
 
 
 def _straight_lines(grid_s: Floats, time_s: Floats, values: Floats) -> Floats:
@@ -79,34 +110,43 @@ def _straight_lines(grid_s: Floats, time_s: Floats, values: Floats) -> Floats:
     return values[after - 1] * (1 - share) + values[after] * share
 
 
-def _strays(time_s: Floats) -> np.ndarray:
-    """Single rows whose time does not lie between its neighbours', as that of a torn line does not."""
-    stray = np.zeros(len(time_s), bool)
-    if len(time_s) > 20:
+def _outliers(time_s: Floats) -> np.ndarray:
+    """Single rows whose time does not lie between its neighbours', such as that of a line that lost its start."""
+    outlier = np.zeros(len(time_s), bool)
+    if len(time_s) > MIN_OUTLIER_ROWS:
         before = time_s[:-2]
         own = time_s[1:-1]
         after = time_s[2:]
         off = (before <= after) & ((own < before) | (own > after))
         distance = np.where(off, np.abs(2 * own - before - after), 0)
-        stray[1:-1] = off & (distance >= np.append(distance[1:], 0)) & (distance > np.append(0, distance[:-1]))
-        far_s = max(RESTART_S, 10 * np.median(np.diff(np.unique(time_s[:100_000]))) if time_s[:100_000].std() else 0)
-        stray[0], stray[-1] = (not 0 <= step_s <= far_s for step_s in (own[0] - before[0], after[-1] - own[-1]))
-        stray[0] &= not stray[1]
-        stray[-1] &= not stray[-2]
-    return stray
+        outlier[1:-1] = off & (distance >= np.append(distance[1:], 0)) & (distance > np.append(0, distance[:-1]))
+        far_s = MAX_STEP_BACK_S
+        first_s = time_s[:USUAL_STEP_ROWS]
+        if first_s.std():
+            far_s = max(far_s, MAX_END_STEPS * np.median(np.diff(np.unique(first_s))))
+        outlier[0] = not 0 <= own[0] - before[0] <= far_s
+        outlier[-1] = not 0 <= after[-1] - own[-1] <= far_s
+        outlier[0] &= not outlier[1]
+        outlier[-1] &= not outlier[-2]
+    return outlier
 
 
 def _unwrapped(time_s: Floats, times: Times, warnings: list[str]) -> Floats:
+    """The times, counting on wherever an undated clock wrapped or started again."""
     steps_s = np.diff(time_s, prepend=time_s[:1])
-    back = np.flatnonzero(steps_s < -RESTART_S)
+    back = np.flatnonzero(steps_s < -MAX_STEP_BACK_S)
     if times.dated or not len(back):
         return time_s
     added_s = np.full(len(back), np.nan)
     for wrap_s in times.wraps_s:
-        slack_s = wrap_s / 4 if wrap_s == 86400 else min(LONGEST_WRAP_STEP_S, wrap_s / 100)  # a gap over midnight
-        added_s[np.isnan(added_s) & (steps_s[back] + wrap_s >= 0) & (steps_s[back] + wrap_s <= slack_s)] = wrap_s
-    if (restarts := np.isnan(added_s)).any():
-        if restarts.sum() > max(3, len(time_s) / 200):
+        slack_s = min(MAX_WRAP_STEP_S, wrap_s * MAX_WRAP_STEP_PERCENT / 100)
+        if wrap_s == DAY_S:
+            slack_s = MAX_MIDNIGHT_STEP_S
+        unwrapped_s = steps_s[back] + wrap_s
+        added_s[np.isnan(added_s) & (unwrapped_s >= 0) & (unwrapped_s <= slack_s)] = wrap_s
+    restarts = np.isnan(added_s)
+    if restarts.any():
+        if restarts.sum() > max(MAX_RESTARTS, len(time_s) / MIN_ROWS_PER_RESTART):
             raise InputError(f"its time runs backwards {restarts.sum()} times; sort it, or give --rate")
         warnings.append(
             f"its clock starts again {counted(restarts.sum(), 'time')}, as after a reset: put a gap of "
@@ -117,15 +157,19 @@ def _unwrapped(time_s: Floats, times: Times, warnings: list[str]) -> Floats:
     return time_s + np.cumsum(shifts_s)
 
 
-def _spread(time_s: Floats, firsts: np.ndarray) -> Floats:
+def _spread_bursts(time_s: Floats, firsts: np.ndarray) -> Floats:
     """Even times for rows that were stamped in bursts, fitted between gaps to the first row of each burst."""
-    steps_s = np.diff(time_s[firsts])
-    usual_s = np.quantile(steps_s, 0.75) if len(steps_s) else 0
-    if len(firsts) < 4:
+    if len(firsts) < MIN_BURSTS:
         raise InputError("its times are too coarse to give the rate; give it with --rate")
-    runs = np.split(firsts, np.flatnonzero(steps_s > max(0.25, 1.9 * usual_s)) + 1)
+    steps_s = np.diff(time_s[firsts])
+    gap_s = max(MIN_BURST_GAP_S, MAX_BURST_STEP_RATIO * np.quantile(steps_s, 0.75))
+    runs = np.split(firsts, np.flatnonzero(steps_s > gap_s) + 1)
     whole = [run[1:] for run in runs if len(run) > 2]
-    step_s = sum(np.ptp(time_s[run]) for run in whole) / sum(map(np.ptp, whole)) if whole else usual_step(time_s)
+    if whole:
+        span_s = sum(np.ptp(time_s[run]) for run in whole)
+        step_s = span_s / sum(map(np.ptp, whole))
+    else:
+        step_s = usual_step(time_s)
     spread_s = np.empty(len(time_s))
     for run, stop in zip(runs, [*(run[0] for run in runs[1:]), len(time_s)], strict=True):
         knots = run[1:] if len(run) > 1 else run  # the first burst may be only the end of one
