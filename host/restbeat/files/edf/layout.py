@@ -1,13 +1,13 @@
-"""Where things are in an EDF header, and what restbeat adds in its free text.
+"""The fields of an EDF header, and what restbeat adds in its free text.
 
 The header's eight characters cannot hold every rate or gain, and it has no time zone. So the recording field ends
 in `restbeat-1 UTC+01:00`, each signal's transducer field is `rate_hz=250.0013 samples=7200000`, and its prefilter
 field is `gain=0.000125 offset=0.0`. Other programs use the rounded figures in the standard fields.
 """
 
-VERSION = 1
+VERSION = 1  # of what restbeat adds
 BLOCK_BYTES = 256  # the header has one block for the file and one for each signal
-FILE_FIELDS = {
+FILE_FIELDS = {  # each with its width in bytes
     "version": 8, "patient": 80, "recording": 80, "date": 8, "time": 8,
     "header size": 8, "kind": 44, "records": 8, "record duration": 8, "signals": 4,
 }  # fmt: skip
@@ -15,7 +15,8 @@ SIGNAL_FIELDS = {
     "label": 16, "transducer": 80, "unit": 8, "physical minimum": 8, "physical maximum": 8,
     "digital minimum": 8, "digital maximum": 8, "prefilter": 80, "samples per record": 8, "reserved": 32,
 }  # fmt: skip
-LOWEST, HIGHEST = -32768, 32767
+DIGITAL_MIN = -32768
+DIGITAL_MAX = 32767
 GAP = "BAD_no_signal@@"  # followed by the channel. MNE leaves out what starts with BAD, on the channel after @@
 
 
@@ -27,5 +28,8 @@ def eight_characters(value: float) -> str:
 
 def physical_range(gain: float, offset: float) -> tuple[str, str]:
     """The header's physical minimum and maximum, which must differ, for 16-bit counts on this scale."""
-    low, high = (eight_characters(count * gain + offset) for count in (LOWEST, HIGHEST))
-    return low, high if float(high) != float(low) else eight_characters(float(low) + abs(float(low)) / 50 + 1e-6)
+    low = eight_characters(DIGITAL_MIN * gain + offset)
+    high = eight_characters(DIGITAL_MAX * gain + offset)
+    if float(high) == float(low):
+        high = eight_characters(float(low) + abs(float(low)) / 50 + 1e-6)  # enough to show in eight characters
+    return low, high

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
@@ -18,19 +19,25 @@ from restbeat.recording import Channel, Floats
 Fields = dict[str, str]
 ONSET = re.compile(rb"[+-]\d+(?:\.\d*)?(?=[\x14\x15])")
 GAP = re.compile(rb"\+(\d+\.?\d*)\x15(\d+\.?\d*)\x14" + layout.GAP.encode() + rb"(\w+)\x14")
+EXACT_FIELD = re.compile(r"(\w+)=(-?\d+\.?\d*(?:e[+-]\d\d)?)(?!\S)")  # such as `rate_hz=250.0013`
+MAX_SIGNALS = 9999  # the field has four characters, in which `9e99` fits too
+MAX_MAGNITUDE = 1e30  # a larger number in the header is damage, and arithmetic on it could overflow
+MIN_RECORD_S = 1e-6  # rates are found by dividing by the duration
+MAX_ONSET_S = 1e9  # over 30 years after the start: a later record's time is damage
+MAX_RATE_DIFFERENCE = 0.01  # share by which the exact rate may differ from the standard fields'; more shows an edit
 
 
 def read_edf(path: Path, wanted: Mapping[str, str]) -> RecordingFile:
     """The recording, whose start has no zone unless restbeat wrote the file."""
-    head, signals, width = _header(path)
-    sizes = [width * int(_number(signal, "samples per record", least=0)) for signal in signals]
+    head, signals, sample_bytes = _header(path)
+    sizes = [sample_bytes * int(_number(signal, "samples per record", minimum=0)) for signal in signals]
     columns = [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes).tolist(), strict=True)]
-    is_notes = [signal["label"].lower() in ("edf annotations", "bdf annotations") for signal in signals]
-    waves = [index for index, size in enumerate(sizes) if size and not is_notes[index]]
+    is_annotation = [signal["label"].lower() in ("edf annotations", "bdf annotations") for signal in signals]
+    waves = [index for index, size in enumerate(sizes) if size and not is_annotation[index]]
     if not waves:
         raise InputError("it holds annotations but no signals")
-    duration_s = _number(head, "record duration", least=1e-6)
-    rates_hz = [sizes[index] / width / duration_s for index in waves]
+    duration_s = _number(head, "record duration", minimum=MIN_RECORD_S)
+    rates_hz = [sizes[index] / sample_bytes / duration_s for index in waves]
     warnings: list[str] = []
     labels = [signals[index]["label"] for index in waves]
     chosen = choose_channels(labels, wanted, warnings, rates_hz)
@@ -39,26 +46,30 @@ def read_edf(path: Path, wanted: Mapping[str, str]) -> RecordingFile:
     ours = re.search(r"\brestbeat-(\d+)(?: UTC([+-]\d\d:\d\d(?::\d\d)?))?", head["recording"])
     if ours and int(ours[1]) > layout.VERSION:
         raise InputError(f"it was written by a newer restbeat (format {ours[1]}); upgrade restbeat to read it")
-    notes = [span for span, flag in zip(columns, is_notes, strict=True) if flag]
-    broken = head["kind"][3:5] == "+D"
-    onsets_s = _onsets(records, notes[0], records.count if broken else 1) if notes else np.zeros(1)
-    gaps = [gap for span in notes if ours for chunk in records.columns(span, 0, records.count)
-            for gap in GAP.findall(chunk.tobytes())]  # fmt: skip
+    annotations = [span for span, flag in zip(columns, is_annotation, strict=True) if flag]
+    discontinuous = head["kind"][3:5] == "+D"
+    onsets_s = np.zeros(1)
+    if annotations:
+        onsets_s = _onsets(records, annotations[0], records.count if discontinuous else 1)
+    gaps = _gaps(records, annotations) if ours else []
 
     channels = {}
     for name, choice in chosen.items():
         signal = signals[waves[choice]]
         rate_hz = rates_hz[choice]
-        channel = _channel(records, columns[waves[choice]], width, signal, rate_hz, bool(ours))
+        channel = _channel(records, columns[waves[choice]], sample_bytes, signal, rate_hz, bool(ours))
         if len(onsets_s) > 1:
-            channel = _spread(channel, onsets_s - onsets_s[0])
-        spans_s = [
-            (float(at), float(at) + float(span)) for at, span, label in gaps if label.decode() == signal["label"]
-        ]
-        channels[name] = _blank(channel, (np.array(spans_s) - onsets_s[0]) * rate_hz) if spans_s else channel
-    start = _start(head, onsets_s[0], ours[2] if ours else None, warnings)
-    kind = ("EDF" if width == 2 else "BDF") + (head["kind"][3:5] if head["kind"][3:4] == "+" else "")
-    return RecordingFile(channels, start, warnings, kind, labels, chosen)
+            channel = _at_onsets(channel, onsets_s - onsets_s[0])
+        spans_s = [(begin_s, end_s) for label, begin_s, end_s in gaps if label == signal["label"]]
+        if spans_s:
+            channel = _with_gaps(channel, (np.array(spans_s) - onsets_s[0]) * rate_hz)
+        channels[name] = channel
+    utc_offset = ours[2] if ours else None
+    start = _start(head, onsets_s[0], utc_offset, warnings)
+    kind = "EDF" if sample_bytes == 2 else "BDF"
+    if head["kind"][3:4] == "+":
+        kind += head["kind"][3:5]
+    return RecordingFile(channels=channels, start=start, warnings=warnings, format=kind, labels=labels, columns=chosen)
 
 
 def _header(path: Path) -> tuple[Fields, list[Fields], int]:
@@ -69,7 +80,8 @@ def _header(path: Path) -> tuple[Fields, list[Fields], int]:
             found: list[Fields] = [{} for _ in range(count)]
             for name, width in widths.items():
                 for entry in found:
-                    if len(text := file.read(width)) < width:
+                    text = file.read(width)
+                    if len(text) < width:
                         raise InputError("the file ends inside its EDF header")
                     entry[name] = text.decode("latin-1").strip(" \0")
             return found
@@ -77,21 +89,24 @@ def _header(path: Path) -> tuple[Fields, list[Fields], int]:
         (head,) = fields(layout.FILE_FIELDS, 1)
         if head["version"] not in ("0", "\xffBIOSEMI"):
             raise InputError("it does not start as an EDF or BDF file does")
-        count = int(min(_number(head, "signals", least=1), 9999))
-        return head, fields(layout.SIGNAL_FIELDS, count), 2 if head["version"] == "0" else 3
+        count = int(min(_number(head, "signals", minimum=1), MAX_SIGNALS))
+        sample_bytes = 2 if head["version"] == "0" else 3
+        return head, fields(layout.SIGNAL_FIELDS, count), sample_bytes
 
 
-def _number(fields: Fields, name: str, least: float = -1e30) -> float:
+def _number(fields: Fields, name: str, minimum: float = -MAX_MAGNITUDE) -> float:
     try:
-        if least <= (value := float(fields[name].replace(",", "."))) < 1e30:
+        value = float(fields[name].replace(",", "."))
+        if minimum <= value < MAX_MAGNITUDE:
             return value
     except ValueError:
         pass
-    of = f" of signal {fields['label']!r}" if "label" in fields else ""
-    raise InputError(f"the EDF header is damaged: it gives {fields[name]!r} for '{name}'{of}")
+    of_signal = f" of signal {fields['label']!r}" if "label" in fields else ""
+    raise InputError(f"the EDF header is damaged: it gives {fields[name]!r} for '{name}'{of_signal}")
 
 
 def _records(path: Path, head: Fields, offset: int, size: int, warnings: list[str]) -> Records:
+    """The whole records that the file holds, whatever its header says."""
     held = (path.stat().st_size - offset) // size
     declared = int(_number(head, "records")) if head["records"] else -1
     if not held:
@@ -99,7 +114,7 @@ def _records(path: Path, head: Fields, offset: int, size: int, warnings: list[st
     if held != declared:
         promised = f"{declared} data records" if declared > 0 else "no length"
         warnings.append(f"the file is unfinished or cut short: its header gives {promised}; read the {held} it holds")
-    return Records(path, offset, size, held)
+    return Records(path=path, offset=offset, size=size, count=held)
 
 
 def _onsets(records: Records, columns: slice, count: int) -> Floats:
@@ -108,37 +123,52 @@ def _onsets(records: Records, columns: slice, count: int) -> Floats:
     onsets_s = np.fromiter((float(onset[0]) if onset else math.nan for onset in found), float)
     if count == 1:
         onsets_s[np.isnan(onsets_s)] = 0
-    if len(bad := np.flatnonzero(~(np.abs(onsets_s) < 1e9) | (np.diff(onsets_s, prepend=-math.inf) <= 0))):
+    bad = np.flatnonzero(~(np.abs(onsets_s) < MAX_ONSET_S) | (np.diff(onsets_s, prepend=-math.inf) <= 0))
+    if len(bad):
         raise InputError(f"the time of data record {bad[0] + 1} is missing or out of order")
     return onsets_s
 
 
-def _channel(records: Records, columns: slice, width: int, signal: Fields, rate_hz: float, ours: bool) -> Channel:
-    low, high, lowest, highest = (
-        _number(signal, f"{kind} {end}") for kind in ("physical", "digital") for end in ("minimum", "maximum")
-    )
-    gain = (high - low) / (highest - lowest) if high != low and highest != lowest else 1.0
-    offset = low - lowest * gain
-    per_record = (columns.stop - columns.start) // width
+def _gaps(records: Records, annotations: list[slice]) -> list[tuple[str, float, float]]:
+    """The gaps that restbeat annotated: each one's signal, and its start and end in seconds from the header's start."""
+    return [
+        (label.decode(), float(onset_s), float(onset_s) + float(duration_s))
+        for columns in annotations
+        for chunk in records.columns(columns, 0, records.count)
+        for onset_s, duration_s, label in GAP.findall(chunk.tobytes())
+    ]
+
+
+def _channel(
+    records: Records, columns: slice, sample_bytes: int, signal: Fields, rate_hz: float, ours: bool
+) -> Channel:
+    """One signal, with the exact rate, length and scale from the free text where the file is `ours`."""
+    low = _number(signal, "physical minimum")
+    high = _number(signal, "physical maximum")
+    digital_low = _number(signal, "digital minimum")
+    digital_high = _number(signal, "digital maximum")
+    gain = 1.0
+    if high != low and digital_high != digital_low:
+        gain = (high - low) / (digital_high - digital_low)
+    offset = low - digital_low * gain
+    per_record = (columns.stop - columns.start) // sample_bytes
     length = per_record * records.count
-    exact = dict(
-        re.findall(r"(\w+)=(-?\d+\.?\d*(?:e[+-]\d\d)?)(?!\S)", f"{signal['transducer']} {signal['prefilter']}")
-    )
+    exact = dict(EXACT_FIELD.findall(f"{signal['transducer']} {signal['prefilter']}"))
     if ours and exact.keys() == {"rate_hz", "samples", "gain", "offset"}:  # unless an editor has changed the signal
-        if math.isclose(float(exact["rate_hz"]), rate_hz, rel_tol=0.01):
+        if math.isclose(float(exact["rate_hz"]), rate_hz, rel_tol=MAX_RATE_DIFFERENCE):
             rate_hz = float(exact["rate_hz"])
             length = min(length, max(0, int(float(exact["samples"]))))
         scale = float(exact["gain"]), float(exact["offset"])
-        if max(map(abs, scale)) < 1e30 and (low, high) == tuple(map(float, layout.physical_range(*scale))):
+        if max(map(abs, scale)) < MAX_MAGNITUDE and (low, high) == tuple(map(float, layout.physical_range(*scale))):
             gain, offset = scale
 
     def read(first: int, stop: int) -> Floats:
-        return records.samples(columns, f"i{width}", first, min(stop, length)) * gain + offset
+        return records.samples(columns, f"i{sample_bytes}", first, min(stop, length)) * gain + offset
 
-    return Channel(rate_hz, length, read, (gain, offset) if width == 2 else None)
+    return Channel(rate_hz=rate_hz, length=length, read=read, scale=(gain, offset) if sample_bytes == 2 else None)
 
 
-def _spread(channel: Channel, onsets_s: Floats) -> Channel:
+def _at_onsets(channel: Channel, onsets_s: Floats) -> Channel:
     """Move each record of a discontinuous file to its own time."""
     per_record = channel.length // len(onsets_s)
     delays = np.maximum.accumulate(np.round(onsets_s * channel.rate_hz) - np.arange(len(onsets_s)) * per_record)
@@ -156,10 +186,10 @@ def _spread(channel: Channel, onsets_s: Floats) -> Channel:
                 samples[begin + delay - first : end + delay - first] = channel.read(begin, end)
         return samples
 
-    return Channel(channel.rate_hz, int(sources[-1] + delays[-1]), read, channel.scale)
+    return replace(channel, length=int(sources[-1] + delays[-1]), read=read)
 
 
-def _blank(channel: Channel, spans: Floats) -> Channel:
+def _with_gaps(channel: Channel, spans: Floats) -> Channel:
     """Turn padded spans, given as rows of first and stop index, back into gaps."""
     gaps = np.round(spans.clip(0, channel.length)).astype(np.int64)
 
@@ -169,10 +199,11 @@ def _blank(channel: Channel, spans: Floats) -> Channel:
             samples[max(0, begin) : end] = np.nan
         return samples
 
-    return Channel(channel.rate_hz, channel.length, read, channel.scale)
+    return replace(channel, read=read)
 
 
 def _start(head: Fields, onset_s: float, utc_offset: str | None, warnings: list[str]) -> datetime | None:
+    """The time of the first sample, or None if it is unknown or damaged."""
     numbers = partial(re.findall, r"\d+")
     full_year = re.match(r"Startdate \d\d-\w{3}-(\d{4})", head["recording"])
     try:
