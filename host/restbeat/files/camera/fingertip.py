@@ -1,4 +1,4 @@
-"""The pulse in the mean colour of a fingertip held on a camera."""
+"""Extracting the pulse from the mean colour of a fingertip held on a camera."""
 
 from datetime import datetime
 
@@ -9,17 +9,22 @@ from scipy.ndimage import laplace, uniform_filter
 from restbeat.files.camera import frames
 from restbeat.recording import Channel, Floats, Recording
 
-GREEN_LEAD = 0.02  # the published methods use green, so another colour must be clearly steadier to replace it
-MOST_WINDOWS = 200  # enough to choose a colour by, however long the recording
-# RMS in the heart's band, as a share of the brightest colour. Compression alone makes a steady ripple, at each key
-# frame, below the first figure, and an uneven one below the second. Real fingertips had 0.002 and more.
-FAINTEST_STEADY, FAINTEST_UNEVEN = 0.0004, 0.0012
-STEADY = 0.65  # periodicity
+GREEN_BONUS = 0.02  # the published methods use green, so another colour must be clearly steadier to replace it
+MAX_WINDOWS = 200  # enough to choose a colour by, however long the recording
+# A wave's depth is its RMS in the heart's band, as a share of the brightest colour. Compression alone makes a
+# steady ripple, at each key frame, below the first figure, and an uneven one below the second. Real fingertips had
+# 0.002 and more.
+MIN_STEADY_DEPTH = 0.0004
+MIN_UNEVEN_DEPTH = 0.0012
+MIN_STEADY_PERIODICITY = 0.65  # above this a wave counts as steady: well clear of noise, see `_periodicity`
 BEAT_LAGS = slice(int(0.3 * frames.RATE_HZ), int(1.7 * frames.RATE_HZ))  # 200 to 35 beats a minute
-LEAST_CREDIBLE = 0.25  # share of the windows
-MOST_DETAIL = 0.2  # how far a patch may stand out from its neighbours, as a share of the brightness; scenes exceed 0.4
-ALIKE = 0.25  # share by which two colours' depths may differ under a lamp; in a finger they differ severalfold
-EVEN_SKEW = 0.25  # skewness of the slope: 0 for a wave that rises as it falls, about 1 for a pulse
+MIN_CREDIBLE_SHARE = 0.25  # of the windows must be deep enough, so that a few jolts do not pass for a pulse
+MAX_DETAIL = 0.2  # how far a patch may stand out from its neighbours, as a share of the brightness; scenes exceed 0.4
+MAX_FLICKER_DIFFERENCE = 0.25  # share by which two colours' depths differ under a lamp; in a finger, severalfold
+MAX_FLICKER_SKEW = 0.25  # skewness of the slope: 0 for a wave that rises as it falls, about 1 for a pulse
+THUMBNAIL_SIDE = 24  # pixels, at least, to which a picture is thinned to judge its detail
+MIN_THUMBNAIL_SIDE = 6  # pixels: three patches of two, the fewest in which one has neighbours all round
+DETAIL_QUANTILE = 0.9  # of the patches must be plain, so that a glint or an edge does not count
 
 
 def from_colours(time_s: ArrayLike, rgb: ArrayLike, *, start: datetime | None = None) -> Recording:
@@ -37,21 +42,30 @@ def from_colours(time_s: ArrayLike, rgb: ArrayLike, *, start: datetime | None = 
     time_s = time_s - time_s[0]
     rgb = rgb[timed][kept]
     colours = frames.Frames(time_s, rgb)
-    windows = [window for _, window in colours.windows(max(frames.WINDOW_S / 2, time_s[-1] / MOST_WINDOWS))]
-    best, problem = _choose(windows) if windows else (0, "no stretch of frames is long enough to look for one")
+    step_s = max(frames.WINDOW_S / 2, time_s[-1] / MAX_WINDOWS)
+    best, problem = _choose([window for _, window in colours.windows(step_s)])
     sign = np.nan if problem else -1
-    ppg = Channel(frames.RATE_HZ, colours.length, lambda first, stop: sign * colours.read(first, stop)[:, best])
-    return Recording({"ppg": ppg}, start, [f"no pulse: {problem}"] if problem else [])
+    warnings = [f"no pulse: {problem}"] if problem else []
+
+    def read(first: int, stop: int) -> Floats:
+        return sign * colours.read(first, stop)[:, best]
+
+    ppg = Channel(rate_hz=frames.RATE_HZ, length=colours.length, read=read)
+    return Recording(channels={"ppg": ppg}, start=start, warnings=warnings)
 
 
 def _choose(windows: list[Floats]) -> tuple[int, str | None]:
     """The colour with the best pulse, and why even that is none, if so."""
+    if not windows:
+        return 0, "no stretch of frames is long enough to look for one"
     waves = [frames.heart_band(colours) for colours in windows]
     steadiness = np.array([_periodicity(wave) for wave in waves])
-    depth = np.array([wave.std(axis=0) for wave in waves]) / (np.abs(windows).mean(axis=(0, 1)).max() or 1)
-    credible = depth > np.where(steadiness > STEADY, FAINTEST_STEADY, FAINTEST_UNEVEN)
-    best = int(np.argmax((steadiness * credible).mean(axis=0) + np.array([0, GREEN_LEAD, 0]) * credible.any(axis=0)))
-    if credible[:, best].mean() < LEAST_CREDIBLE:
+    brightness = np.abs(windows).mean(axis=(0, 1)).max() or 1
+    depth = np.array([wave.std(axis=0) for wave in waves]) / brightness
+    credible = depth > np.where(steadiness > MIN_STEADY_PERIODICITY, MIN_STEADY_DEPTH, MIN_UNEVEN_DEPTH)
+    bonus = np.array([0, GREEN_BONUS, 0]) * credible.any(axis=0)
+    best = int(np.argmax((steadiness * credible).mean(axis=0) + bonus))
+    if credible[:, best].mean() < MIN_CREDIBLE_SHARE:
         return best, "the colours change no more than a camera's noise does"
     if np.mean([_flickers(colours) for colours in windows]) > 0.5:
         return best, "all colours brighten and fade alike, as under a flickering light"
@@ -60,24 +74,29 @@ def _choose(windows: list[Floats]) -> tuple[int, str | None]:
 
 def covers_lens(picture: NDArray[np.uint16]) -> bool:
     """Whether a picture is the red, featureless glow of a fingertip."""
-    rows, columns = (max(1, side // 24) for side in picture.shape[:2])
+    rows, columns = (max(1, side // THUMBNAIL_SIDE) for side in picture.shape[:2])
     small = picture[::rows, ::columns].astype(float)
     red, green, blue = small.mean(axis=(0, 1))
-    if red <= max(green, blue) or min(small.shape[:2]) < 6:
+    if red <= max(green, blue) or min(small.shape[:2]) < MIN_THUMBNAIL_SIDE:
         return False
     cells = uniform_filter(small.sum(axis=-1), 2)[1::2, 1::2]
-    return bool(np.quantile(abs(laplace(cells)[1:-1, 1:-1]), 0.9) < MOST_DETAIL * cells.mean())
+    detail = np.quantile(abs(laplace(cells)[1:-1, 1:-1]), DETAIL_QUANTILE)
+    return bool(detail < MAX_DETAIL * cells.mean())
 
 
 def _flickers(colours: Floats) -> bool:
-    """Blood absorbs each colour differently, and comes faster than it goes. A flickering lamp does neither."""
+    """Whether the two brightest colours change as under a flickering lamp.
+
+    Blood absorbs each colour differently, and comes faster than it goes. A lamp does neither.
+    """
     brightest = colours[:, np.argsort(colours.mean(axis=0))[:0:-1]]
     if brightest.min() <= 0:
         return False
     first, second = frames.heart_band(np.log(brightest)).T
     slope = np.diff(first)
-    alike = first.std() > FAINTEST_STEADY and abs(first @ second - first @ first) < ALIKE * (first @ first)
-    return bool(alike and abs(np.mean(slope**3)) < EVEN_SKEW * slope.std() ** 3)
+    alike = abs(first @ second - first @ first) < MAX_FLICKER_DIFFERENCE * (first @ first)
+    symmetric = abs(np.mean(slope**3)) < MAX_FLICKER_SKEW * slope.std() ** 3
+    return bool(first.std() > MIN_STEADY_DEPTH and alike and symmetric)
 
 
 def _periodicity(waves: Floats) -> Floats:

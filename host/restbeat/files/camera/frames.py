@@ -1,4 +1,4 @@
-"""Values measured once a frame, at the frames' own uneven times, and the even samples made from them."""
+"""Resampling what was measured in each video frame, at the frames' uneven times, to an even rate."""
 
 from collections.abc import Iterator
 
@@ -12,8 +12,8 @@ from restbeat.signals.filters import bridge
 from restbeat.signals.resampling import resample
 
 RATE_HZ = 100.0  # well above a camera's rate, so that resampling adds no jitter of its own to a beat's time
-LONGEST_STEP_S = 0.15  # about one upstroke: a longer hole could hide one, so it is a gap
-LONGEST_S = 24 * 3600.0
+MAX_STEP_S = 0.15  # about one upstroke: a longer hole could hide one, so it is a gap
+MAX_DURATION_S = 24 * 3600.0  # bounds the even samples that a few wrong times could ask for
 WINDOW_S = 8.0  # holds five of the slowest beats, and light and posture change little within it
 BAND = butter(2, (0.6, 5.0), "bandpass", fs=RATE_HZ, output="sos")  # 36 to 300 a minute
 
@@ -22,10 +22,12 @@ def check_times(time_s: Floats) -> None:
     """Refuse frame times, in order, that cannot carry a pulse."""
     if len(time_s) < 2:
         raise InputError("there are fewer than two frames: a pulse needs at least 20 s of them")
-    if (step_s := np.median(np.diff(time_s))) > LONGEST_STEP_S:
-        raise InputError(f"the frames are {step_s:.3g} s apart: a pulse needs them at most {LONGEST_STEP_S} s apart")
-    if (span_s := time_s[-1] - time_s[0]) > LONGEST_S:
-        raise InputError(f"the frames span {span_s / 3600:.4g} hours: the limit is {LONGEST_S / 3600:.0f}")
+    step_s = np.median(np.diff(time_s))
+    if step_s > MAX_STEP_S:
+        raise InputError(f"the frames are {step_s:.3g} s apart: a pulse needs them at most {MAX_STEP_S} s apart")
+    span_s = time_s[-1] - time_s[0]
+    if span_s > MAX_DURATION_S:
+        raise InputError(f"the frames span {span_s / 3600:.4g} hours: the limit is {MAX_DURATION_S / 3600:.0f}")
 
 
 class Frames:
@@ -45,7 +47,7 @@ class Frames:
         time_s = self.time_s[near]
         if len(time_s) < 2:
             return np.full((len(grid_s), self.rows.shape[1]), np.nan)
-        return resample(time_s, self.rows[near], grid_s, LONGEST_STEP_S, interpolate=_monotone_curve)
+        return resample(time_s, self.rows[near], grid_s, MAX_STEP_S, interpolate=_monotone_curve)
 
     def windows(self, step_s: float) -> Iterator[tuple[int, Floats]]:
         """Each window that is mostly frames: the index of its first sample, and its samples with gaps bridged."""
@@ -58,6 +60,7 @@ class Frames:
 
 
 def heart_band(samples: Floats) -> Floats:
+    """Each column, band-passed to the frequencies of a pulse."""
     return sosfiltfilt(BAND, samples - samples.mean(axis=0), axis=0, padlen=len(samples) // 4)
 
 

@@ -1,4 +1,4 @@
-"""A pulse wave beside the sine model of each of its beats, as a table."""
+"""Writing a pulse wave as CSV, beside the sine model fitted to each of its beats."""
 
 from collections.abc import Iterator
 from typing import IO
@@ -11,7 +11,7 @@ from restbeat.recording import Channel, Floats, Recording
 from restbeat.signals.beats import find_beats
 from restbeat.signals.series import Trace
 
-STEP_S = 60.0
+STEP_S = 60.0  # fitted at a time, so that memory does not grow with the recording
 MARGIN_S = 10.0  # on each side, so that the beats at a step's ends are fitted whole
 
 
@@ -29,10 +29,12 @@ def write_wave(file: IO[str], recording: Recording, longest_beat_s: float) -> fl
 
 
 def _steps(ppg: Channel, longest_beat_s: float) -> Iterator[Floats]:
+    """Rows of time, sample and model, `STEP_S` at a time."""
     step = int(np.ceil(STEP_S * ppg.rate_hz))
     margin = int(MARGIN_S * ppg.rate_hz)
     for first in range(0, ppg.length, step):
         low = max(0, first - margin)
-        trace = Trace(ppg.read(low, min(first + step + margin, ppg.length)), ppg.rate_hz, low / ppg.rate_hz)
+        high = min(first + step + margin, ppg.length)
+        trace = Trace(ppg.read(low, high), rate_hz=ppg.rate_hz, start_s=low / ppg.rate_hz)
         model = sine_wave(trace, find_beats(trace, "ppg"), longest_beat_s)
         yield np.column_stack([trace.times_s, trace.samples, model.samples])[first - low :][:step]
