@@ -104,6 +104,14 @@ def breathing(folder):
     )
 
 
+def fingertips(folder):
+    """The first minute of each phone's colours against the chest strap."""
+    paths = sorted(folder.glob("*[0-9].csv"))
+    pairs = [(restbeat.analyze(path).minutes[0]["hr_bpm"], true_rates(path)[0]) for path in paths]
+    errors = np.abs(np.diff(np.array(pairs, dtype=float)))
+    print(f"Camera: {np.nanmean(errors):.1f} bpm off, in {np.isfinite(errors).sum()} of {len(errors)} recordings")
+
+
 def by_quality(results):
     """The default's intervals of all sets, by the poorer of their two beats' qualities."""
     qualities = []
@@ -165,6 +173,7 @@ def main(corpus):
                 results[name] = [{p: method(r) for p, r in recordings.items()} for method in METHODS.values()]
             print(f"| {name} | {' | '.join(map(cell, results[name]))} |", flush=True)
     breathing(corpus / "bed_rate")
+    fingertips(corpus / "camera")
     by_quality(results)
     chair_protocol()
     print("\n| minutes with | the near rate | the partner's | none | neither's |\n|---|---|---|---|---|")

@@ -19,7 +19,7 @@ from restbeat.files.models import load_model as load_model
 from restbeat.files.models import save_model as save_model
 from restbeat.files.results import COLUMNS, Row, tables
 from restbeat.monitor import Settings as Settings
-from restbeat.offline.analyze import DEFAULTS, measure
+from restbeat.offline.analyze import DEFAULT_SETTINGS, measure
 from restbeat.offline.calibrate import measure_before
 from restbeat.pressure import Model as Model
 from restbeat.recording import Channel as Channel
@@ -40,7 +40,7 @@ def _recording(source: Source) -> Recording:
     return source if isinstance(source, Recording) else read_recording(Path(source))
 
 
-def analyze(recording: Source, model: Model | None = None, settings: Settings = DEFAULTS) -> Analysis:
+def analyze(recording: Source, model: Model | None = None, settings: Settings = DEFAULT_SETTINGS) -> Analysis:
     """Measure a recording, or the file at a path, as `restbeat analyze` does."""
     recording = _recording(recording)
     rows: dict[str, list[Row]] = {name: [] for name in COLUMNS}
@@ -53,7 +53,7 @@ def calibrate(
     recordings: Source | Iterable[Source],
     cuff: CuffFile | Iterable[CuffReading] | str | PathLike[str],
     method: str = "auto",
-    settings: Settings = DEFAULTS,
+    settings: Settings = DEFAULT_SETTINGS,
 ) -> Model:
     """Fit one person's pressure to their cuff readings as `restbeat calibrate` does, or raise `InputError`."""
     sources = [recordings] if isinstance(recordings, Recording | str | PathLike) else recordings

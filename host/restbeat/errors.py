@@ -2,10 +2,10 @@
 
 
 class InputError(ValueError):
-    """Bad input. The message names the cause and the choices; the command line prints it and exits with 2."""
+    """The error for bad input. It names the cause and the choices; the command line prints it and exits with 2."""
 
 
-def in_words(error: Exception) -> str:
+def error_message(error: Exception) -> str:
     """The error's message; for a file that could not be opened, the file and the reason without the error's number."""
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}"

@@ -41,7 +41,7 @@ class Receiver:
         return self._decoder.corrupt + self._unusable
 
     def feed(self, data: bytes, now_s: float) -> "list[Hello | Data | Gap | End | Status | Refused]":
-        """The events that these bytes complete. A Hello comes once a boot. `now_s` is any steady clock."""
+        """The events that these bytes complete. A Hello comes once a boot. `now_s` is from a monotonic clock."""
         events: list[Hello | Data | Gap | End | Status | Refused] = []
         for version, kind, boot, payload in self._decoder.feed(data):
             try:

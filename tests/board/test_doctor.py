@@ -13,9 +13,9 @@ import pytest
 import serial
 from click.testing import CliRunner
 
-from restbeat.board import doctor_listening
+from restbeat.board import doctor_capture
 from restbeat.board.doctor import examine
-from restbeat.board.doctor_listening import Line, serial_line
+from restbeat.board.doctor_capture import Line, serial_line
 from restbeat.cli import main
 from restbeat.errors import InputError
 from restbeat.monitor import Settings
@@ -190,7 +190,7 @@ def test_what_the_node_had_kept_is_not_taken_for_now():
     ],
 )
 def test_what_is_not_a_node_is_described(monkeypatch, sent, words):
-    monkeypatch.setattr(doctor_listening, "MAX_SILENCE_S", 0.05)
+    monkeypatch.setattr(doctor_capture, "MAX_SILENCE_S", 0.05)
     pieces = iter([sent])
     with pytest.raises(InputError, match=words):
         examine(Line(lambda: next(pieces, b""), len, "the port", ""), SECONDS, Settings(), len)

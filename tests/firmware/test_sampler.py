@@ -15,7 +15,7 @@ from tests.support.boards import BusioI2C, Host, marker_chips
 KITS = {"library": ("bed", "pi"), "registers": ("chair", "pi")}
 
 
-class Window:
+class Scenario:
     def __init__(self, kit, board, adc="ads1115", **chip_options):
         settings = plan("node", kit, board, adc)
         self.host, self.bus = Host(ack_s=1), Bus(marker_chips(settings, **chip_options))
@@ -36,64 +36,64 @@ class Window:
 
 
 @pytest.fixture(params=KITS)
-def scene(request):
-    scene = Window(*KITS[request.param], clock_pct=90)
-    assert (type(scene.node.sampler.adcs[0]).__name__ == "LibraryAdc") == (request.param == "library")
-    return scene
+def scenario(request):
+    scenario = Scenario(*KITS[request.param], clock_pct=90)
+    assert (type(scenario.node.sampler.adcs[0]).__name__ == "LibraryAdc") == (request.param == "library")
+    return scenario
 
 
-def test_resets_and_missing_acknowledges_at_any_moment(scene):
+def test_resets_and_missing_acknowledges_at_any_moment(scenario):
     rng = random.Random(0)
 
     def trouble(address):
-        scene.bus.chips[address].answers = rng.random() > 0.01
+        scenario.bus.chips[address].answers = rng.random() > 0.01
         if rng.random() < 0.01:
-            scene.bus.chips[address].reset()
+            scenario.bus.chips[address].reset()
 
-    scene.i2c.before_transfer = trouble
-    scene.run(5)
-    lost = scene.host.check_markers(0.008)
-    assert 50 < lost < 0.7 * sum(5 * channel.rate_hz for channel in scene.host.receiver.hello.channels)
-    assert lost == scene.node.sampler.lost and scene.node.sampler.i2c_errors > 20
+    scenario.i2c.before_transfer = trouble
+    scenario.run(5)
+    lost = scenario.host.check_markers(0.008)
+    assert 50 < lost < 0.7 * sum(5 * channel.rate_hz for channel in scenario.host.receiver.hello.channels)
+    assert lost == scenario.node.sampler.lost and scenario.node.sampler.i2c_errors > 20
 
 
-def test_a_processor_that_is_held_up_loses_samples_and_misplaces_none(scene):
+def test_a_processor_that_is_held_up_loses_samples_and_misplaces_none(scenario):
     rng = random.Random(0)
 
     def hold_up(address=None):
-        scene.bus.now_us += rng.choice([900, 3000, 40_000]) if rng.random() < 0.003 else 0
+        scenario.bus.now_us += rng.choice([900, 3000, 40_000]) if rng.random() < 0.003 else 0
 
-    scene.i2c.before_transfer = hold_up
-    scene.run(5, hold_up)
-    assert scene.host.check_markers(0.008) > 10
-    assert scene.node.sampler.i2c_errors == 0
-
-
-def test_a_chip_left_converting_continuously_is_taken_over(scene):
-    for address in scene.bus.chips:
-        scene.bus.writeto(address, b"\x01\x54\xe3")
-    scene.run(1)
-    assert scene.host.check_markers() < 10
+    scenario.i2c.before_transfer = hold_up
+    scenario.run(5, hold_up)
+    assert scenario.host.check_markers(0.008) > 10
+    assert scenario.node.sampler.i2c_errors == 0
 
 
-def test_a_bus_that_reads_as_zeros_does_not_hang_the_node(scene, monkeypatch):
-    scene.run(1)
+def test_a_chip_left_converting_continuously_is_taken_over(scenario):
+    for address in scenario.bus.chips:
+        scenario.bus.writeto(address, b"\x01\x54\xe3")
+    scenario.run(1)
+    assert scenario.host.check_markers() < 10
+
+
+def test_a_bus_that_reads_as_zeros_does_not_hang_the_node(scenario, monkeypatch):
+    scenario.run(1)
     monkeypatch.setattr(Ads1115, "read", lambda *_: 0)
-    scene.run(1)
-    for channel in scene.host.receiver.hello.channels:
-        assert np.isnan(scene.host.signal(channel)[1][int(channel.rate_hz) + 1 :]).all()
+    scenario.run(1)
+    for channel in scenario.host.receiver.hello.channels:
+        assert np.isnan(scenario.host.signal(channel)[1][int(channel.rate_hz) + 1 :]).all()
 
 
 def test_one_missing_adc_leaves_the_other_whole():
-    scene = Window("chair", "pico")
-    del scene.bus.chips[0x48]
-    scene.run(2)
-    assert scene.host.check_markers() == 2 * 500
-    assert scene.node.sampler.missing() == 1
+    scenario = Scenario("chair", "pico")
+    del scenario.bus.chips[0x48]
+    scenario.run(2)
+    assert scenario.host.check_markers() == 2 * 500
+    assert scenario.node.sampler.missing() == 1
 
 
 def test_an_ads1115_flashed_as_an_ads1015_gives_no_stale_samples():
-    scene = Window("chair", "pico", "ads1015")
-    scene.run(2)
-    assert scene.host.check_markers() > 1000
-    assert scene.node.sampler.unfinished > 500
+    scenario = Scenario("chair", "pico", "ads1015")
+    scenario.run(2)
+    assert scenario.host.check_markers() > 1000
+    assert scenario.node.sampler.unfinished > 500

@@ -16,7 +16,7 @@ STEP_MS = 100
 BUFFER_S = plan("bed", "bed", "pico-w")["buffer_s"]
 
 
-class Window:
+class Scenario:
     """Each second holds its own number. `damage` is the share of messages, either way, in which a bit flips."""
 
     def __init__(self, damage=0.0, delay_steps=1, capacity_s=BUFFER_S, message_bytes=1):
@@ -62,64 +62,64 @@ class Window:
 
 @pytest.mark.parametrize(("damage", "delay_steps"), [(0, 1), (0.01, 1), (0.01, 15), (0.2, 2)])
 def test_each_second_arrives_once_and_in_order(damage, delay_steps):
-    scene = Window(damage, delay_steps)
-    scene.run(1000)
-    scene.damage = 0
-    scene.run(20)
-    assert scene.seconds()[:1000] == list(range(1000))
-    assert scene.sent < (1.3 + 4 * damage) * 1020 * 39  # little is sent twice
+    scenario = Scenario(damage, delay_steps)
+    scenario.run(1000)
+    scenario.damage = 0
+    scenario.run(20)
+    assert scenario.seconds()[:1000] == list(range(1000))
+    assert scenario.sent < (1.3 + 4 * damage) * 1020 * 39  # little is sent twice
 
 
 def test_an_outage_of_30_s_loses_nothing_even_just_before_an_acknowledgement():
-    scene = Window()
-    scene.run(19)
-    scene.plugged = False
-    scene.run(30)
-    scene.plugged = True
-    scene.run(11)
-    assert scene.seconds() == list(range(60))
+    scenario = Scenario()
+    scenario.run(19)
+    scenario.plugged = False
+    scenario.run(30)
+    scenario.plugged = True
+    scenario.run(11)
+    assert scenario.seconds() == list(range(60))
 
 
 def test_a_longer_outage_leaves_an_exact_gap():
-    scene = Window()
-    scene.run(15)
-    scene.plugged = False
-    scene.run(200)
-    scene.plugged = True
-    scene.run(20)
+    scenario = Scenario()
+    scenario.run(15)
+    scenario.plugged = False
+    scenario.run(200)
+    scenario.plugged = True
+    scenario.run(20)
     resumed = 216 - BUFFER_S
-    assert scene.host.gaps == [(15, resumed)]
-    assert scene.seconds() == [*range(15), *range(resumed, 235)]
+    assert scenario.host.gaps == [(15, resumed)]
+    assert scenario.seconds() == [*range(15), *range(resumed, 235)]
 
 
 def test_a_host_that_starts_anew_gets_all_that_was_not_acknowledged():
-    scene = Window()
-    scene.run(27)
-    scene.host = Host()
-    scene.run(5)
-    assert scene.seconds() == list(range(20, 32))
-    assert all(data.sampled_s >= 28 for data in scene.host.of(Data))  # the clock's reading is of now, not of then
+    scenario = Scenario()
+    scenario.run(27)
+    scenario.host = Host()
+    scenario.run(5)
+    assert scenario.seconds() == list(range(20, 32))
+    assert all(data.sampled_s >= 28 for data in scenario.host.of(Data))  # the clock's reading is of now, not of then
 
 
 @pytest.mark.parametrize("damage", [0, 0.5])
 def test_a_replay_waits_for_room_and_finishes_once_its_end_is_acknowledged(damage):
-    scene = Window(damage, capacity_s=50, message_bytes=500)
-    while not scene.host.of(End):
-        while scene.ring.room_s() and scene.ring.written < 333:
-            scene.sample()
-        if scene.ring.written == 333:
-            scene.ring.end()
-        scene.step()
-        assert scene.now_s < 1000 and not scene.sender.finished()
-    scene.host.receiver.ack(334)
+    scenario = Scenario(damage, capacity_s=50, message_bytes=500)
+    while not scenario.host.of(End):
+        while scenario.ring.room_s() and scenario.ring.written < 333:
+            scenario.sample()
+        if scenario.ring.written == 333:
+            scenario.ring.end()
+        scenario.step()
+        assert scenario.now_s < 1000 and not scenario.sender.finished()
+    scenario.host.receiver.ack(334)
     for _ in range(300):
-        scene.step()
-    assert scene.sender.finished() and scene.seconds() == list(range(333)) and len(scene.host.of(End)) == 1
+        scenario.step()
+    assert scenario.sender.finished() and scenario.seconds() == list(range(333)) and len(scenario.host.of(End)) == 1
 
 
 def test_a_refusal_reaches_the_sender():
-    scene = Window()
-    scene.run(1)
-    scene.host.receiver.refuse("other samples are stored for 22:00")
-    scene.run(1)
-    assert scene.sender.refusal == "other samples are stored for 22:00"
+    scenario = Scenario()
+    scenario.run(1)
+    scenario.host.receiver.refuse("other samples are stored for 22:00")
+    scenario.run(1)
+    assert scenario.sender.refusal == "other samples are stored for 22:00"

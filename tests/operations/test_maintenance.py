@@ -16,8 +16,8 @@ from restbeat.operations.reprocess import reprocess
 from restbeat.operations.selection import ALL_TIME, calendar_of
 from restbeat.simulator.sleeper import START, simulate
 from restbeat.store import Message, Store, StoredModel
+from restbeat.store.lock import lock_store
 from restbeat.store.raw import RawStore
-from restbeat.store.raw_lock import lock_store
 from tests.support.sessions import Rig, sleeper
 from tests.support.stores import DAY_S, EVENING_S, Home, asleep
 
@@ -102,7 +102,7 @@ def test_forgetting_a_node_leaves_no_trace_on_disk_and_spares_the_others(lived_i
     def on_disk():
         return any(SECRET.encode() in path.read_bytes() for path in lived_in.config.data_dir.glob("restbeat.db*"))
 
-    lived_in.store.scrub()
+    lived_in.store.truncate_wal()
     lived_in.store.add_minutes("bed", asleep(EVENING_S, 1, note=SECRET))
     assert on_disk()
     lived_in.run("forget", "--yes")

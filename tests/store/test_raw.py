@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from restbeat.errors import InputError
+from restbeat.store.lock import is_locked, lock_store
 from restbeat.store.raw import RawStore
 from restbeat.store.raw_format import Head, Run
-from restbeat.store.raw_lock import is_locked, lock_store
 
 ZERO_S = datetime(2024, 1, 1, 22, 59, tzinfo=UTC).timestamp()
 VERSION_1 = bytes.fromhex(

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from restbeat.board.doctor_capture import Capture, Line, listen
 from restbeat.board.doctor_channels import Finding, check_pad, check_signal
-from restbeat.board.doctor_listening import Capture, Line, listen
 from restbeat.errors import InputError
 from restbeat.monitor import Settings
 from restbeat.recording import HEART_CHANNELS, PAD_CHANNELS

@@ -60,7 +60,7 @@ def _find_bus() -> Callable[[], Any]:
         from adafruit_blinka import Lockable
         from adafruit_blinka.microcontroller.generic_linux.i2c import I2C
     except ImportError:
-        raise InputError("this needs the extra `pi`: pip install adafruit-blinka") from None
+        raise InputError("this needs Blinka: pip install adafruit-blinka") from None
 
     class Bus(I2C, Lockable):
         """The Linux I2C device, with the locking and `deinit` of a `busio.I2C`."""

@@ -10,7 +10,7 @@ from importlib import import_module
 
 import click
 
-from restbeat.errors import InputError, in_words
+from restbeat.errors import InputError, error_message
 
 COMMANDS = (
     "demo", "info", "analyze", "report", "evaluate", "calibrate", "compare", "cuff", "flash", "doctor", "node",
@@ -54,7 +54,7 @@ def _message(error: Exception) -> str:
         return f"{' '.join(error.format_message().split())} (see `{error.ctx.command_path} --help`)"
     if isinstance(error, click.FileError):
         return f"{error.ui_filename}: {error.message}"
-    return in_words(error)
+    return error_message(error)
 
 
 @click.group("restbeat", cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -22,7 +22,7 @@ def command(port: str | None, url: str | None, path: Path | None, node: str | No
     if url and not node:
         raise InputError("--mqtt needs --node ID, the name that the node was flashed with")
     from restbeat.board.doctor import examine
-    from restbeat.board.doctor_listening import mqtt_line, serial_line
+    from restbeat.board.doctor_capture import mqtt_line, serial_line
     from restbeat.board.ports import find_port
     from restbeat.cli.options.config_file import find_config
     from restbeat.config import check_name, parse_broker

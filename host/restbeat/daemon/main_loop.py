@@ -24,7 +24,7 @@ from restbeat.monitor import LiveView
 from restbeat.operations.calibration import MAX_PAYLOAD_BYTES
 from restbeat.store import Message, Store
 from restbeat.store.database import make_folder
-from restbeat.store.raw_lock import lock_store
+from restbeat.store.lock import lock_store
 
 TICK_S = 0.25  # between commits and publishes: the most that a finished minute waits
 MAX_TURN_S = 0.05  # of one node's backlog, before the next node has its turn

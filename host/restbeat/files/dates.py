@@ -13,7 +13,7 @@ from datetime import date, datetime, timedelta
 from functools import cache, lru_cache
 
 from restbeat.errors import InputError
-from restbeat.files.text import bare, plain, shown
+from restbeat.files.text import bare, plain, quoted
 
 LANGUAGES = "en de nl fr es it pt ca sv da nb fi pl cs sk hu ro tr ru uk el id ja zh ko"
 ENGLISH_MONTHS = "january february march april may june july august september october november december"
@@ -100,7 +100,7 @@ def parse_stamp(text: str) -> Stamp:
                 return replace(stamp, text=text)
     except (ValueError, OverflowError):
         pass
-    raise InputError(f"{shown(text)} is not a date or time")
+    raise InputError(f"{quoted(text)} is not a date or time")
 
 
 def choose_order(stamps: Iterable[Stamp], given: str | None) -> str:
@@ -111,8 +111,8 @@ def choose_order(stamps: Iterable[Stamp], given: str | None) -> str:
     for stamp in dated:
         remaining = [order for order in orders if order in stamp.days]
         if not remaining:
-            other = shown(narrowed_by.text) if narrowed_by else f"the date order {given}"
-            raise InputError(f"{shown(stamp.text)} does not go with {other}: day and month are in another order")
+            other = quoted(narrowed_by.text) if narrowed_by else f"the date order {given}"
+            raise InputError(f"{quoted(stamp.text)} does not go with {other}: day and month are in another order")
         if remaining != orders:
             narrowed_by = stamp
         orders = remaining
@@ -123,7 +123,7 @@ def choose_order(stamps: Iterable[Stamp], given: str | None) -> str:
     if not unclear or ("dmy" in orders and all(stamp.dotted for stamp in unclear)):  # nobody writes month.day.year
         return orders[0]
     choices = " or ".join(f"{unclear[0].days[order]:%d %B %Y} (--date-order {order})" for order in orders)
-    raise InputError(f"day and month are ambiguous in every date: {shown(unclear[0].text)} may be {choices}")
+    raise InputError(f"day and month are ambiguous in every date: {quoted(unclear[0].text)} may be {choices}")
 
 
 def order_in(label: str) -> str | None:

@@ -6,7 +6,7 @@ from datetime import timedelta
 import numpy as np
 
 from restbeat.files.labels import RecordingFile
-from restbeat.files.text import counted, shown
+from restbeat.files.text import counted, quoted
 from restbeat.recording import Channel
 
 CHUNK_SAMPLES = 1 << 18  # looked through at once
@@ -25,7 +25,7 @@ def describe(recording: RecordingFile) -> Iterator[str]:
 
 
 def _column(recording: RecordingFile, index: int) -> str:
-    return f"{index + 1} {shown(recording.labels[index])}" if recording.labels[index] else f"{index + 1}"
+    return f"{index + 1} {quoted(recording.labels[index])}" if recording.labels[index] else f"{index + 1}"
 
 
 def _contents(channel: Channel) -> str:

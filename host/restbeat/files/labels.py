@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from restbeat.errors import InputError
-from restbeat.files.text import fold, shown
+from restbeat.files.text import fold, quoted
 from restbeat.recording import CHANNELS, HEART_CHANNELS, Recording
 
 PAD = r"(?=.*\b(fsr|pad)\b).*\b"  # `fsr` or `pad` anywhere in the label, before or after the word that follows here
@@ -79,7 +79,7 @@ def choose_channels(
             chosen[name] = index
         elif name != "ecg":
             warnings.append(
-                f"took {shown(labels[chosen[name]])} as {name}, not {shown(labels[index])}; "
+                f"took {quoted(labels[chosen[name]])} as {name}, not {quoted(labels[index])}; "
                 f"--channel {name}={index + 1} takes that one"
             )
     if not chosen:
@@ -105,15 +105,15 @@ def find_column(column: str, labels: Sequence[str]) -> int:
         if len(found) == 1:
             return found[0]
         if found:
-            raise InputError(f"several columns are called {shown(column)}; give the number of one: {listed(labels)}")
+            raise InputError(f"several columns are called {quoted(column)}; give the number of one: {listed(labels)}")
     if re.fullmatch(r"[0-9]{1,6}", column) and (1 <= int(column) <= len(labels) or (column, len(labels)) == ("0", 1)):
         return max(0, int(column) - 1)
-    raise InputError(f"it has no column {shown(column)}. Give --channel a label or a number of: {listed(labels)}")
+    raise InputError(f"it has no column {quoted(column)}. Give --channel a label or a number of: {listed(labels)}")
 
 
 def listed(labels: Sequence[str]) -> str:
     """The columns' numbers and labels, for a message."""
-    names = [f"{number} {shown(label) if label else '(no label)'}" for number, label in enumerate(labels, 1)]
+    names = [f"{number} {quoted(label) if label else '(no label)'}" for number, label in enumerate(labels, 1)]
     if len(names) > MAX_SHOWN_COLUMNS:
         names = [*names[:MAX_SHOWN_COLUMNS], "..."]
     return ", ".join(names)

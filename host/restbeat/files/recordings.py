@@ -14,8 +14,8 @@ from restbeat.files.labels import MIN_WAVE_RATE_HZ, MIN_WAVE_S, RecordingFile, t
 from restbeat.files.logger import read_log
 from restbeat.files.physionet import read_wfdb
 from restbeat.files.tables import first_bytes
-from restbeat.files.text import shown
-from restbeat.files.times import END_YEAR, EPOCH_YEAR, settle
+from restbeat.files.text import quoted
+from restbeat.files.times import END_YEAR, EPOCH_YEAR, resolve_repeated_hour
 from restbeat.files.wav import read_wav
 from restbeat.recording import CHANNELS, PAD_CHANNELS, Channel
 
@@ -50,7 +50,7 @@ def read_recording(
     """
     wanted = {name: str(column) for name, column in (channels or {}).items()}
     if unknown := [name for name in wanted if name not in CHANNELS]:
-        raise InputError(f"unknown channel {shown(unknown[0])}; the channels are {', '.join(CHANNELS)}")
+        raise InputError(f"unknown channel {quoted(unknown[0])}; the channels are {', '.join(CHANNELS)}")
     if rate_hz is not None and not 0 < rate_hz <= MAX_RATE_HZ:
         raise InputError(f"--rate {rate_hz:g} is impossible: give samples a second, above 0 and up to {MAX_RATE_HZ}")
     try:
@@ -149,6 +149,7 @@ def _in_zone(start: datetime | None, zone: tzinfo | None, warnings: list[str]) -
         return None
     if not start.tzinfo:
         local = start.replace(tzinfo=zone)
-        settle([(local.timestamp(), local.replace(fold=1).timestamp())], warnings)  # only for its warnings
+        pair = (local.timestamp(), local.replace(fold=1).timestamp())
+        resolve_repeated_hour([pair], warnings)  # only for its warnings
         return local.astimezone(zone)
     return start.astimezone(zone) if zone else start

@@ -9,7 +9,7 @@ from restbeat.errors import InputError
 from restbeat.files.logger.cells import number_in, thousands_mark
 from restbeat.files.logger.clock import is_time_label, unit_of
 from restbeat.files.tables import MISSING, split_line
-from restbeat.files.text import plain, read_text, shown
+from restbeat.files.text import plain, quoted, read_text
 from restbeat.recording import Floats
 
 MIN_BEATS = 3  # two intervals, to take a median of
@@ -40,7 +40,7 @@ def read_beats(path: Path) -> Floats:
         try:
             times.append(number_in("missing" if MISSING.fullmatch(cell) else cell, thousands))
         except ValueError:
-            raise InputError(f"{path}, line {number}: {shown(cell)} is not a time; {ADVICE}") from None
+            raise InputError(f"{path}, line {number}: {quoted(cell)} is not a time; {ADVICE}") from None
     times_s = np.array(times) * (unit_of(label) or 1)
     steps_s = np.diff(times_s)
     rising = len(times) >= MIN_BEATS and (steps_s > 0).all()

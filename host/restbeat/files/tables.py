@@ -81,7 +81,7 @@ def split_line(line: str, separator: str) -> Row:
 
 
 def split_rows(lines: list[str], separator: str) -> list[tuple[int, Row]]:
-    """Each row with the number of its line. A quoted cell may span lines, but a stray quote cannot swallow rows."""
+    """Each row with the number of its line. A quoted cell may span lines, but none that looks like a row."""
     rows = []
     number = 0
     while number < len(lines):

@@ -88,7 +88,7 @@ def fold(text: str) -> str:
     return " ".join(re.findall(r"\d+|[^\W\d_]+", bare(spaced)))
 
 
-def shown(text: str) -> str:
+def quoted(text: str) -> str:
     """A user's text, quoted and short enough for a message."""
     if len(text) > MAX_SHOWN_CHARACTERS:
         text = f"{text[: MAX_SHOWN_CHARACTERS - 3]}..."

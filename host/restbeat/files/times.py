@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from restbeat.errors import InputError
 from restbeat.files.dates import Stamp, choose_order, parse_stamp
-from restbeat.files.text import counted, shown
+from restbeat.files.text import counted, quoted
 
 ABBREVIATIONS_H = {  # those with one meaning; others, such as CST and IST, are understood only in their own zone
     "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "JST": 9, "KST": 9, "AEST": 10, "AEDT": 11,
@@ -35,7 +35,7 @@ def find_zone(name: str) -> tzinfo:
         spellings = {known.lower(): known for known in available_timezones()}
     if known := spellings.get(name.lower().replace(" ", "_")):
         return ZoneInfo(known)
-    raise InputError(f"unknown time zone {shown(name)}; give a name such as Europe/Berlin or UTC")
+    raise InputError(f"unknown time zone {quoted(name)}; give a name such as Europe/Berlin or UTC")
 
 
 def parse_time(text: str, zone: tzinfo | None) -> float:
@@ -43,8 +43,8 @@ def parse_time(text: str, zone: tzinfo | None) -> float:
     try:
         stamp = parse_stamp(text)
         if not stamp.days:
-            raise InputError(f"{shown(text)} has no date")
-        return instants(stamp, choose_order([stamp], None), zone)[0]
+            raise InputError(f"{quoted(text)} has no date")
+        return unix_times(stamp, choose_order([stamp], None), zone)[0]
     except InputError as error:
         cause = re.sub(r" \(--date-order \w+\)", "", str(error))
         raise InputError(f"{cause}; write it as 2024-03-16 06:45") from None
@@ -54,15 +54,15 @@ def parse_duration(text: str) -> float:
     """Seconds in `90`, `45s`, `-5min`, `1h30m` or `7d`."""
     part = r"(\d{1,9}(?:\.\d+)?) ?(min|[smhdw]|$) ?"
     if not re.fullmatch(f"[+-]?({part})+", text):
-        raise InputError(f"{shown(text)} is not a duration; write it as 90s, 5min, 1h30m or 7d")
+        raise InputError(f"{quoted(text)} is not a duration; write it as 90s, 5min, 1h30m or 7d")
     total_s = sum(float(count) * UNITS_S[unit] for count, unit in re.findall(part, text))
     return -total_s if text[0] == "-" else total_s
 
 
-def instants(stamp: Stamp, order: str, zone: tzinfo | None) -> tuple[float, float]:
+def unix_times(stamp: Stamp, order: str, zone: tzinfo | None) -> tuple[float, float]:
     """The Unix time of a stamp by the offset before and after a change of the clocks. Mostly they are the same."""
     if not EPOCH_YEAR <= stamp.days[order].year < END_YEAR:
-        raise InputError(f"the year of {shown(stamp.text)} is impossible")
+        raise InputError(f"the year of {quoted(stamp.text)} is impossible")
     local = datetime.combine(stamp.days[order], time()) + timedelta(seconds=stamp.clock_s or 0)
     if stamp.zone in ABBREVIATIONS_H:
         zone = timezone(timedelta(hours=ABBREVIATIONS_H[stamp.zone]))
@@ -75,8 +75,8 @@ def instants(stamp: Stamp, order: str, zone: tzinfo | None) -> tuple[float, floa
     return local.replace(tzinfo=zone).timestamp(), local.replace(tzinfo=zone, fold=1).timestamp()
 
 
-def settle(pairs: Sequence[tuple[float, float]], warnings: list[str]) -> list[float]:
-    """One of each pair of `instants`, in a file's order, so that time runs one way through a repeated hour."""
+def resolve_repeated_hour(pairs: Sequence[tuple[float, float]], warnings: list[str]) -> list[float]:
+    """One of each pair of `unix_times`, in a file's order, so that time runs one way through a repeated hour."""
     newest_first = len(pairs) > 1 and min(pairs[0]) > max(pairs[-1])
     times_s: list[float] = []
     oldest_first = pairs[::-1] if newest_first else pairs

@@ -10,7 +10,7 @@ from restbeat.pressure import Model
 from restbeat.recording import CHANNELS, HEART_CHANNELS, PAD_CHANNELS, Recording
 
 STEP_S = 300  # of samples read at a time
-DEFAULTS = Settings()
+DEFAULT_SETTINGS = Settings()
 
 
 def _rate_alone(minute: Minute) -> Minute:
@@ -23,7 +23,7 @@ def _rate_alone(minute: Minute) -> Minute:
 
 def measure(
     recording: Recording,
-    settings: Settings = DEFAULTS,
+    settings: Settings = DEFAULT_SETTINGS,
     model: Model | None = None,
     features: bool = False,
     progress: bool = False,

@@ -12,7 +12,7 @@ from statistics import fmean
 
 from tqdm import tqdm
 
-from restbeat.errors import InputError, in_words
+from restbeat.errors import InputError, error_message
 from restbeat.files.results import write_results
 from restbeat.monitor import Minute, Settings
 from restbeat.offline.analyze import measure
@@ -61,7 +61,7 @@ def analyze_file(
         recording = read(path)
         write_results(map(tally, measure(recording, settings, model, progress=progress, brief=True)), recording, folder)
     except (InputError, OSError) as error:
-        why = in_words(error)
+        why = error_message(error)
         return Outcome(text=why if str(path) in why else f"{path}: {why}", failed=True)
     if not rates and not reasons:
         return Outcome(text=f"{path}: too short for a minute -> {folder}")

@@ -49,7 +49,7 @@ def forget(config: Config, node: str, span: Span) -> None:
                 summarise_night(store, node, calendar.date_of((night.start_s + night.end_s) / 2), calendar, quiet=True)
             if last in touched:
                 announce_last_night(store, node)
-        store.scrub()
+        store.truncate_wal()
 
 
 def _whole_minutes(span: Span) -> Span:

@@ -7,7 +7,7 @@ from restbeat.config import Config
 from restbeat.operations.calibration import current_model
 from restbeat.operations.selection import calendar_of
 from restbeat.store import Store
-from restbeat.store.raw_lock import is_locked
+from restbeat.store.lock import is_locked
 
 FIGURE_FORMATS = {
     "hr_bpm": "{hr_bpm:.0f} bpm",

@@ -55,6 +55,6 @@ class Store(MinuteTables, CalibrationTables, DaemonTables):
                 return
             time.sleep(DELETE_PAUSE_S)
 
-    def scrub(self) -> None:
+    def truncate_wal(self) -> None:
         """Empty the write-ahead log, which holds copies of deleted rows."""
         self._sql("PRAGMA wal_checkpoint(TRUNCATE)")

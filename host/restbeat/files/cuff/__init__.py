@@ -20,7 +20,7 @@ from restbeat.files.cuff.timing import UNREADABLE, carry_dates, check_stamp, sta
 from restbeat.files.cuff.values import join_kinds, values_of
 from restbeat.files.dates import choose_order, order_in
 from restbeat.files.text import counted
-from restbeat.files.times import instants, settle
+from restbeat.files.times import resolve_repeated_hour, unix_times
 
 MAX_SHOWN_PROBLEMS = 20  # that the warnings name; the rows with other problems are only counted
 MAX_SHOWN_ROWS = 20  # for each problem
@@ -96,13 +96,13 @@ def _readings(
             with _catch_problem(entry):
                 reading = values_of(entry, warnings)
                 check_stamp(stamp)
-                pair = instants(stamp, order, zone)
+                pair = unix_times(stamp, order, zone)
                 check_reading(replace(reading, time_s=pair[0] + clock_offset_s))
                 found.append((entry.person, reading))
                 pairs.append(pair)
     return [
         (person, replace(reading, time_s=round(time_s + clock_offset_s, 3)))
-        for (person, reading), time_s in zip(found, settle(pairs, warnings), strict=True)
+        for (person, reading), time_s in zip(found, resolve_repeated_hour(pairs, warnings), strict=True)
     ]
 
 

@@ -8,7 +8,7 @@ from functools import lru_cache
 from restbeat.errors import InputError
 from restbeat.files import words
 from restbeat.files.tables import Row
-from restbeat.files.text import fold, shown
+from restbeat.files.text import fold, quoted
 
 UNITS = re.compile(r"\b(in )?([mc]m ?hg|kpa|мм рт ст)\b")
 DATE_PARTS = {
@@ -147,7 +147,7 @@ def entries_in(place: str, labels: Row, row: Row) -> list[Entry]:
             person=" ".join(row[index] for index in columns.get("person", []) if row[index]) or user,
             bank=cells["bank"],
             kind=cells["kind"],
-            problem=f"it is a summary ({shown(summary)})" if summary else "",
+            problem=f"it is a summary ({quoted(summary)})" if summary else "",
         )
 
     entries = [entry(group) for group in range(count)]
@@ -249,7 +249,7 @@ def _readings_per_row(labels: Row, columns: Columns) -> int:
     paired = len(columns.get("diastolic", found)) == len(found)
     if (numbered or by_period) and not by_person and paired:
         return len(found)
-    listed = ", ".join(shown(labels[index]) for index in sorted(found + columns.get("diastolic", [])))
+    listed = ", ".join(quoted(labels[index]) for index in sorted(found + columns.get("diastolic", [])))
     raise InputError(f"cannot tell which of the columns {listed} hold the readings; remove or rename the others")
 
 

@@ -17,7 +17,7 @@ from restbeat.files.cuff.sheet import sheet_entries
 from restbeat.files.cuff.tree import json_entries, xml_entries
 from restbeat.files.cuff.typed import NoHeader
 from restbeat.files.tables import MAX_ROW_CHARACTERS, check_lengths, check_text, first_bytes, is_workbook, sheets
-from restbeat.files.text import HEAD_BYTES, MAX_TEXT_BYTES, decode, fold, plain, shown
+from restbeat.files.text import HEAD_BYTES, MAX_TEXT_BYTES, decode, fold, plain, quoted
 
 MAX_LINES = 200_000  # a reading an hour for twenty years
 MAX_XML_MEMBERS = 20  # of an archive that are opened in search of Apple's export, to bound the work
@@ -50,7 +50,7 @@ def _member(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
     tables = [member for member in members if re.search(r"(?i)\.(csv|tsv|txt|json)$", member.filename)]
     found = [member for member in tables if words.PRESSURE.search(fold(Path(member.filename).name))] or tables
     if len(found) != 1:
-        names = ", ".join(shown(member.filename) for member in (found or members)[:MAX_SHOWN_MEMBERS])
+        names = ", ".join(quoted(member.filename) for member in (found or members)[:MAX_SHOWN_MEMBERS])
         raise InputError(f"cannot tell which file in the archive holds the readings ({names}); give it as CSV or .xlsx")
     return found[0]
 
@@ -83,13 +83,13 @@ def _workbook_entries(path: Path, warnings: list[str]) -> list[Entry]:
         except NoHeader as error:
             errors.append(error)
             if any(map(str.strip, lines)):
-                warnings.append(f"left out sheet {shown(name)}: it has no columns of systolic and diastolic pressure")
+                warnings.append(f"left out sheet {quoted(name)}: it has no columns of systolic and diastolic pressure")
     if not found:
         raise errors[0] if errors else InputError("the workbook has no sheets")
     if len(found) > 1:
         for name, entries in found.items():
             for entry in entries:
-                entry.place = f"sheet {shown(name)}, {entry.place}"
+                entry.place = f"sheet {quoted(name)}, {entry.place}"
                 if not entry.person and names_a_person(name):
                     entry.person = name
     return [entry for entries in found.values() for entry in entries]

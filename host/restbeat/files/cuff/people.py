@@ -7,7 +7,7 @@ from restbeat.errors import InputError
 from restbeat.files import words
 from restbeat.files.cuff.columns import Entry
 from restbeat.files.dates import is_weekday, month_of
-from restbeat.files.text import fold, shown
+from restbeat.files.text import fold, quoted
 
 NOBODY = "unnamed"
 MAX_SHOWN_PEOPLE = 20  # keeps a message readable
@@ -39,17 +39,17 @@ def choose_person(people: list[str], user: str | None, warnings: list[str]) -> l
     counts = Counter(keys)
     names = dict(zip(keys, people, strict=True))
     commonest = counts.most_common(MAX_SHOWN_PEOPLE)
-    choices = ", ".join(f"{shown(names[key] or NOBODY)} ({count})" for key, count in commonest)
+    choices = ", ".join(f"{quoted(names[key] or NOBODY)} ({count})" for key, count in commonest)
     if user is None or not any(people):
         if len(counts) > 1:
             raise InputError(f"it holds the readings of {len(counts)} people: {choices}. Choose one with --user")
         if user is not None:
-            warnings.append(f"it names nobody, so all its readings were taken as those of --user {shown(user)}")
+            warnings.append(f"it names nobody, so all its readings were taken as those of --user {quoted(user)}")
         return [True] * len(people)
     wanted = fold(user) or user
     matches = [wanted] if wanted in counts else [key for key in counts if f" {wanted} " in f" {key} "]
     if len(matches) != 1:
-        raise InputError(f"--user {shown(user)} is not one of the people in it: {choices}")
+        raise InputError(f"--user {quoted(user)} is not one of the people in it: {choices}")
     if others := len(people) - counts[matches[0]]:
         warnings.append(f"left out the readings of other people: {others}")
     return [key == matches[0] for key in keys]

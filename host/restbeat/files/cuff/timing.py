@@ -8,7 +8,7 @@ from restbeat.errors import InputError
 from restbeat.files.cuff.columns import Entry
 from restbeat.files.dates import Stamp, parse_stamp
 from restbeat.files.tables import MISSING
-from restbeat.files.text import counted, fold, shown
+from restbeat.files.text import counted, fold, quoted
 
 UNREADABLE = Stamp("?", days={})  # no row below may take its date from above such a one
 ZONE = re.compile(  # in a label: `Time UTC+2`, `Time (CET)`, `Time (Europe/Berlin)`
@@ -42,7 +42,7 @@ def stamp_of(entry: Entry) -> Stamp:
         return replace(days[0], clock_s=None) if days else Stamp("", days={})
     choices = {stamp.clock_s: stamp.text for stamp in clocks if not (stamp.days or stamp.zone or stamp.text.isdigit())}
     if len(choices) > 1:
-        labels = " and ".join(shown(label) for label, text in entry.times if text in choices.values())
+        labels = " and ".join(quoted(label) for label, text in entry.times if text in choices.values())
         raise InputError(f"cannot tell which of {labels} is the reading's time; call that column `time`")
     zone = ""
     if entry.zone.strip("-. "):
@@ -82,7 +82,7 @@ def check_stamp(stamp: Stamp) -> None:
     if not stamp.days:
         raise InputError("it has no date")
     if stamp.clock_s is None:
-        raise InputError(f"it has a date, {shown(stamp.text)}, but no time of day")
+        raise InputError(f"it has a date, {quoted(stamp.text)}, but no time of day")
 
 
 def _zone_in(label: str) -> str:

@@ -12,7 +12,7 @@ from restbeat.files import words
 from restbeat.files.cuff.columns import MAX_COLUMNS, Columns, Entry, entries_in, find_columns, has_pressure, has_time
 from restbeat.files.cuff.people import names_a_person
 from restbeat.files.cuff.sheet import sheet_entries
-from restbeat.files.text import fold, plain, shown
+from restbeat.files.text import fold, plain, quoted
 
 MAX_DEPTH = 50  # FHIR, the deepest real layout, needs ten levels
 TOO_DEEP = f"it is nested deeper than the limit of {MAX_DEPTH} levels"
@@ -115,7 +115,7 @@ def _walk(node: Any, keys: Keys, outer: dict[str, str], numbers: Iterator[int]) 
     fields = fields | {role: text for role, text in outer.items() if role not in columns}
     for entry in entries_in(f"record {next(numbers)}", list(fields), list(fields.values())):
         if keys and words.AVERAGE.search(fold(keys[-1])):
-            entry.problem = f"it is a summary ({shown(keys[-1])})"
+            entry.problem = f"it is a summary ({quoted(keys[-1])})"
         yield keys, entry
 
 

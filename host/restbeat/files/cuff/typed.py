@@ -5,7 +5,7 @@ import re
 from restbeat.errors import InputError
 from restbeat.files.cuff.columns import find_columns, header_score
 from restbeat.files.tables import SEPARATORS, Row
-from restbeat.files.text import shown
+from restbeat.files.text import quoted
 
 WHEN = re.compile(  # a date and time, and what follows it
     r"(?i)(.{0,40}?(?<![\d/])\d\d?(?::\d\d(?::\d\d)?|h\d\d|(?:\.\d\d)?(?= ?[ap]m\b))"
@@ -40,7 +40,7 @@ def typed_rows(lines: list[str], titles: list[str]) -> list[tuple[int, Row]]:
         candidates = titles[:MAX_TITLES_SEARCHED]
         first = max(candidates, key=lambda line: sum(map(line.count, SEPARATORS)), default="".join(lines[:1]))
         raise NoHeader(
-            f"found no columns of systolic and diastolic pressure in {shown(first.strip())} or any other line; "
+            f"found no columns of systolic and diastolic pressure in {quoted(first.strip())} or any other line; "
             "the file needs a header such as time,systolic,diastolic,pulse"
         )
     rows = [(0, ["time", *header, "note"])]

@@ -8,7 +8,7 @@ from restbeat.errors import InputError
 from restbeat.files import words
 from restbeat.files.cuff.columns import Entry
 from restbeat.files.tables import MISSING
-from restbeat.files.text import fold, shown
+from restbeat.files.text import fold, quoted
 
 MMHG_PER_UNIT = {"kpa": 7.50062, "cmhg": 10}
 NUMBER = re.compile(r"'?\+?(\d{1,6}(?:[.,]\d*)?(?:e[+-]?\d\d?)?) ?(?:[^\d,]*|1/min)", re.IGNORECASE)  # `18,9 kPa`
@@ -44,7 +44,7 @@ def values_of(entry: Entry, warnings: list[str]) -> CuffReading:
         pair = entry.pressure or systolic
         parts = re.split(r" ?(?:[/\\|x-]|over|auf|zu|sur) ?(?=\d)", re.sub(r" ?\(\d+\)", "", pair))
         if len(parts) not in (2, 3) and not MISSING.fullmatch(pair):
-            raise InputError(f"{shown(pair)} is not a pressure such as 120/80")
+            raise InputError(f"{quoted(pair)} is not a pressure such as 120/80")
         systolic, diastolic, third = [*parts, "", ""][:3]
         pulse = pulse or third
     if MISSING.fullmatch(systolic) and MISSING.fullmatch(diastolic):
@@ -60,7 +60,7 @@ def values_of(entry: Entry, warnings: list[str]) -> CuffReading:
         if NUMBER.fullmatch(pulse) and PULSE_BPM[0] <= _number(pulse, "pulse") <= PULSE_BPM[1]:
             rate = _number(pulse, "pulse")
         else:
-            warnings.append(f"{entry.place}: kept the reading without its pulse, {shown(pulse)}")
+            warnings.append(f"{entry.place}: kept the reading without its pulse, {quoted(pulse)}")
     moved = not MISSING.fullmatch(entry.movement) and not words.NO.search(fold(entry.movement))
     return CuffReading(time_s=0, systolic=pressures[0], diastolic=pressures[1], pulse=rate, moved=moved)
 
@@ -70,5 +70,5 @@ def _number(text: str, name: str) -> float:
         raise InputError(f"it has no {name} pressure")
     found = NUMBER.fullmatch(text)
     if not found:
-        raise InputError(f"{name} {shown(text)} is not a number")
+        raise InputError(f"{name} {quoted(text)} is not a number")
     return round(float(found[1].replace(",", ".")), 2)

@@ -1,7 +1,7 @@
 """Reading a recording from CSV or plain text, as loggers, terminals and spreadsheets write it.
 
 `lines` reads the text, `layout` tells how the lines divide, `header` and `columns` what each column holds; `table`
-reads the numbers, `clock` turns a time column into seconds, and `timeline` makes even channels of the rows.
+reads the numbers, `clock` turns a time column into seconds, and `resampling` makes even channels of the rows.
 
 The libraries parse a table whose layout they are told, and most of the work here is finding that layout.
 `csv.Sniffer` splits `0,02;512,5` at its commas. `pandas.read_csv` takes a board's boot message for the header, and
@@ -27,9 +27,9 @@ from restbeat.files.logger.columns import Columns, check_wave, find_columns
 from restbeat.files.logger.header import find_header
 from restbeat.files.logger.layout import Layout, find_layout
 from restbeat.files.logger.lines import batches
+from restbeat.files.logger.resampling import even_channel, mean_step_s, sample_times
 from restbeat.files.logger.table import Table
-from restbeat.files.logger.timeline import even_channel, mean_step_s, sample_times
-from restbeat.files.text import shown
+from restbeat.files.text import quoted
 from restbeat.files.times import parse_time
 from restbeat.recording import HEART_CHANNELS, PAD_CHANNELS, Channel, Floats
 
@@ -127,7 +127,7 @@ def _settle_marks(layout: Layout, columns: Columns, labels: list[str]) -> None:
     for name in PAD_CHANNELS:
         if cell := layout.unclear.get(columns.channels.get(name, -1)):
             raise InputError(
-                f"the mark in {shown(cell)} of {name} may be decimal or for thousands; save the column without "
+                f"the mark in {quoted(cell)} of {name} may be decimal or for thousands; save the column without "
                 f"separators of thousands or with four decimals, or leave it out with --channel {name}="
             )
     if columns.axis is not None and (columns.counts_samples or (unit_of(labels[columns.axis]) or 1) < 1):

@@ -11,8 +11,8 @@ from restbeat.errors import InputError
 from restbeat.files import words
 from restbeat.files.dates import DAY_S, SPREADSHEET_DAYS, SPREADSHEET_ZERO, UNIX_S, Stamp, choose_order, parse_stamp
 from restbeat.files.labels import MIN_WAVE_RATE_HZ, MIN_WAVE_S
-from restbeat.files.text import fold, shown
-from restbeat.files.times import instants, settle
+from restbeat.files.text import fold, quoted
+from restbeat.files.times import resolve_repeated_hour, unix_times
 from restbeat.recording import Floats
 
 UNITS_S = {
@@ -76,7 +76,7 @@ def from_numbers(values: Floats, label: str, rate_hz: float | None, zone: tzinfo
     """
     step = abs(usual_step(values))
     unit = unit_of(label)
-    name = shown(label) if label else "the time column"
+    name = quoted(label) if label else "the time column"
     if not step:
         raise InputError(f"{name} does not advance; give the rate with --rate")
     middle = float(np.nanmedian(values))
@@ -148,11 +148,11 @@ class TextClock:
         run_stamps = [stamps[number] for number in numbers[runs]]
         usable = [n for n, stamp in enumerate(run_stamps) if stamp.clock_s is not None and bool(stamp.days) == dated]
         if len(usable) < len(runs) / 2:
-            raise InputError(f"{shown(next(iter(self.minutes)))} is not a time of day; give the rate with --rate")
+            raise InputError(f"{quoted(next(iter(self.minutes)))} is not a time of day; give the rate with --rate")
         chosen = [run_stamps[n] for n in usable]
         starts_s = np.full(len(runs), np.nan)
         if dated and chosen[0].days[order].year > 1970:
-            starts_s[usable] = settle([instants(stamp, order, zone) for stamp in chosen], warnings)
+            starts_s[usable] = resolve_repeated_hour([unix_times(stamp, order, zone) for stamp in chosen], warnings)
         elif dated:  # by a clock that was never set
             starts_s[usable] = [(stamp.clock_s or 0) + stamp.days[order].toordinal() * DAY_S for stamp in chosen]
             dated = False

@@ -10,7 +10,7 @@ from restbeat.errors import InputError
 from restbeat.files.dates import UNIX_S
 from restbeat.files.labels import MIN_WAVE_S, NOT_A_WAVE, channel_of, choose_channels, find_column
 from restbeat.files.logger.clock import UNIT_NAMES, is_time_label, unit_of
-from restbeat.files.text import fold, shown
+from restbeat.files.text import fold, quoted
 from restbeat.recording import Channel, Floats
 
 COLOURS = ("r|red|rot", "g|green|grun", "b|blue|blau")
@@ -68,7 +68,7 @@ def find_columns(
         lists = [labels[index] for index in free if _is_list(labels[index], known[index])]
         if not lists:
             raise
-        message = f"{shown(lists[0])} {NOT_A_WAVE}"
+        message = f"{quoted(lists[0])} {NOT_A_WAVE}"
         if len(free) > len(lists):
             message += f". Beyond that, {error}"
         raise InputError(message) from None
@@ -102,7 +102,7 @@ def check_wave(label: str, values: Floats, channel: Channel) -> None:
     brief = channel.length / channel.rate_hz < MIN_WAVE_S and not channel_of(label)
     held = 0 < _changing_share(values) * channel.rate_hz * MAX_HELD_S < 1 and not channel_of(label)
     if _is_list(label, values) or ((held or (brief and not label)) and _is_list("hr", values)):
-        name = shown(label) if label else "the chosen column"
+        name = quoted(label) if label else "the chosen column"
         raise InputError(f"{name} {NOT_A_WAVE}")
 
 

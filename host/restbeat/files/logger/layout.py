@@ -11,7 +11,7 @@ from restbeat.errors import InputError
 from restbeat.files.labels import channel_of
 from restbeat.files.logger.cells import CLOCK, NUMBER, is_unclear, thousands_mark
 from restbeat.files.tables import MISSING, SEPARATORS, Row, split_line
-from restbeat.files.text import shown
+from restbeat.files.text import quoted
 
 # How much is looked at. Each bounds the time that a large or odd file takes.
 SAMPLE_LINES = 1000  # spread evenly over the first batch, and as many in a row from its middle
@@ -111,7 +111,7 @@ def find_layout(lines: list[str]) -> Layout:
 
     rows = list(filter(is_data, layout.rows(middle if layout.shapes else spread)))
     if len(rows) < max(2, len(middle) / MAX_LINES_PER_ROW):
-        start = shown("".join(filled[:1]))
+        start = quoted("".join(filled[:1]))
         raise InputError(f"found no columns of numbers in it, with a row for each sample; it starts with {start}")
     widths = Counter(map(len, rows))
     layout.width = max(width for width, count in widths.items() if count >= max(widths.values()) / MAX_WIDTH_RARITY)
@@ -135,7 +135,7 @@ def find_layout(lines: list[str]) -> Layout:
         elif _most(CLOCK.match, cells):
             layout.clocks.append(index)
         elif _is_tag(cells) and _alternates([row[index] for row in consecutive]):
-            kinds = " and ".join(map(shown, sorted(set(cells))[:2]))
+            kinds = " and ".join(map(quoted, sorted(set(cells))[:2]))
             raise InputError(f"its rows take turns between {kinds}; give each sensor a column of its own")
 
     settled = marked.pop() if len(marked) == 1 else ""

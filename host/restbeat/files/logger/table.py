@@ -13,7 +13,7 @@ from restbeat.files.logger.cells import NUMBER, number_in
 from restbeat.files.logger.clock import TextClock
 from restbeat.files.logger.layout import Layout
 from restbeat.files.tables import Row
-from restbeat.files.text import counted, shown
+from restbeat.files.text import counted, quoted
 from restbeat.recording import Floats
 
 MIN_BULK_LINES = 200  # a batch that NumPy refuses is divided down to this, so a bad line slows only its neighbours
@@ -51,11 +51,11 @@ class Table:
     def report(self, rows: int, warnings: list[str]) -> None:
         """Say what was assumed or left out in reading so many rows, and refuse them if it is too much."""
         if self.damaged > MAX_DAMAGED_SHARE * rows:
-            raise InputError(f"{self.damaged} of its {rows} rows cannot be read, such as {shown(self.example)}")
+            raise InputError(f"{self.damaged} of its {rows} rows cannot be read, such as {quoted(self.example)}")
         if self.skipped:
-            warnings.append(f"left out {counted(self.skipped, 'line')} without samples, such as {shown(self.example)}")
+            warnings.append(f"left out {counted(self.skipped, 'line')} without samples, such as {quoted(self.example)}")
         for index in self.layout.unclear.keys() & self.columns:
-            warnings.append(f"took the mark in {shown(self.layout.unclear[index])} as decimal, not as thousands")
+            warnings.append(f"took the mark in {quoted(self.layout.unclear[index])} as decimal, not as thousands")
 
     @property
     def _width(self) -> int:
