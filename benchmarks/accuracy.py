@@ -16,8 +16,8 @@ import numpy as np
 import restbeat
 from benchmarks.peers import heartpy_intervals, neurokit_intervals
 from restbeat.files.reference_beats import read_beats
-from restbeat.monitor.figures import MIN_COVERAGE
 from restbeat.monitor.hrv import measured
+from restbeat.monitor.minute_fields import MIN_COVERAGE
 from restbeat.monitor.pipeline import MIN_PARTIAL_MINUTE_S
 from restbeat.offline.analyze import measure
 from restbeat.offline.evaluate import compare, evaluate, interval_errors

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import filtfilt, find_peaks
 
-from restbeat.pressure.waves import find_waves, second_difference
+from restbeat.pressure.second_difference import find_waves, second_difference
 from restbeat.recording import Floats
 from restbeat.signals.filters import band_pass
 

@@ -1,4 +1,4 @@
-"""The types that hold sampled signals (`Recording`, `Channel` and `Block`), and the channels' names."""
+"""The list of channels (bcg: mattress or seat; pcg: heart sound; ppg: finger; pads), and types for their samples."""
 
 import math
 from collections.abc import Callable, Iterator

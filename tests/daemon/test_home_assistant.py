@@ -15,7 +15,7 @@ from restbeat.offline.analyze import measure
 from restbeat.simulator.links import mqtt_link
 from restbeat.simulator.replay import RecordedNode, play
 from restbeat.simulator.sleeper import simulate
-from restbeat.store.summary import Calendar, night_message
+from restbeat.store.night_summary import Calendar, night_message
 from tests.support import ROOT, free_port, reference, wait_for
 from tests.support.services import DaemonProcess, Mosquitto, subscriber, write_config
 

@@ -6,8 +6,8 @@ import pytest
 from benchmarks.waves import errors_ms
 from restbeat.pressure import measure_features, sine_wave
 from restbeat.pressure.methods import METHODS
+from restbeat.pressure.second_difference import find_waves, on_grid, second_difference
 from restbeat.pressure.sine import fit_pulses
-from restbeat.pressure.waves import find_waves, on_grid, second_difference
 from restbeat.signals.series import BeatSeries, Trace
 from tests.support import reference
 

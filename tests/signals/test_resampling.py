@@ -19,6 +19,11 @@ def test_only_a_point_that_would_be_unknown_snaps_to_a_sample():
     np.testing.assert_allclose(resample(TIMES, VALUES, grid, 1.5, snap=0.2), [0, 1, 25, NAN, 60, 60, 70, NAN])
 
 
+def test_a_step_of_exactly_the_limit_is_no_gap_anywhere_along_it():
+    times = np.array([0, 0.033, 0.183, 0.216])
+    assert np.isfinite(resample(times, np.ones(4), np.arange(21) / 100, 0.15)).all()
+
+
 def test_each_step_may_have_its_own_limit():
     limits = np.array([0, 0.5, 1.5, 4, 1])
     np.testing.assert_allclose(resample(TIMES, VALUES, np.array([0.5, 2, 4]), limits), [NAN, 20, 40])

@@ -16,7 +16,7 @@ from restbeat.operations.nights import close_due
 from restbeat.simulator.links import mqtt_link
 from restbeat.simulator.replay import RecordedNode, play
 from restbeat.store import Store
-from restbeat.store.summary import Calendar
+from restbeat.store.night_summary import Calendar
 from tests.support.services import write_config
 from tests.support.stores import DAY_S, EVENING_S, asleep
 

@@ -16,7 +16,7 @@ from restbeat.errors import InputError
 @recording_options
 def command(recording: Path, out: IO[str], longest_beat_s: float, read: Read, **_: Any) -> None:
     """Write a pulse wave with the sine model fitted to each beat."""
-    from restbeat.files.camera.wave import write_wave
+    from restbeat.files.camera.fitted_wave import write_wave
     from restbeat.monitor import Settings
 
     if Path(out.name).exists() and recording.exists() and recording.samefile(out.name):

@@ -9,7 +9,7 @@ from typing import Any
 
 from restbeat import topics
 from restbeat.store import Message
-from restbeat.store.summary import VERDICTS
+from restbeat.store.night_summary import VERDICTS
 
 PREFIX = "homeassistant"
 BIRTH = b"online"

@@ -15,9 +15,9 @@ from restbeat.daemon.write_buffer import WriteBuffer
 from restbeat.errors import InputError
 from restbeat.operations.streams import MAX_GAP_S
 from restbeat.recording import CHANNELS
+from restbeat.store.night_summary import Calendar
 from restbeat.store.raw import RawStore
 from restbeat.store.raw_format import Head, Run
-from restbeat.store.summary import Calendar
 from restbeat_wire.messages import Data, Hello, Part
 
 MAX_SURPLUS_S = 300  # more seconds than its buffer and the time that has passed can account for: a flood

@@ -15,9 +15,9 @@ from restbeat.monitor import MARGIN_AFTER_S, MARGIN_BEFORE_S, Minute, Monitor
 from restbeat.operations.nights import close_due
 from restbeat.operations.streams import MAX_GAP_S
 from restbeat.pressure import Model
+from restbeat.store.night_summary import Calendar
 from restbeat.store.raw import RawStore
 from restbeat.store.raw_format import Run
-from restbeat.store.summary import Calendar
 
 CHECKPOINT_FORMAT = 1
 

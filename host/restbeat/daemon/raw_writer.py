@@ -10,9 +10,9 @@ import numpy as np
 
 from restbeat.daemon.clock_sync import MAX_CLOCK_ERROR_S
 from restbeat.errors import InputError
+from restbeat.store.night_summary import Calendar
 from restbeat.store.raw import RawStore
 from restbeat.store.raw_format import SAME_TIME_SAMPLES, Head, Run
-from restbeat.store.summary import Calendar
 
 LOOK_AHEAD_S = 120  # how much of what is stored is unpacked at a time, for comparing
 MAX_UNSTORED_SPANS = 10  # `status` names the newest; the log has them all

@@ -1,4 +1,4 @@
-"""Splitting CSV-like text and xlsx workbooks into rows and cells, and refusing files of other kinds.
+"""Splitting CSV-like text and xlsx workbooks into rows and cells, for the cuff and logger readers alike.
 
 Rows are found by hand, and `csv` only splits a line that has quotes. Given a whole file, `csv.reader` and
 `pandas.read_csv` take everything from a stray quote in a note to the next quote as one cell, and so lose the rows

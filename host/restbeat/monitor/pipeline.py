@@ -6,9 +6,9 @@ from typing import Any
 
 from restbeat.errors import InputError
 from restbeat.monitor.buffer import Buffer
-from restbeat.monitor.figures import minute_beats, minute_figures
 from restbeat.monitor.live_view import LIVE_VIEW_S, LiveView, live_view
 from restbeat.monitor.minute import Minute
+from restbeat.monitor.minute_fields import minute_beats, minute_figures
 from restbeat.monitor.presence import TRACKING_WINDOW_S, Presence
 from restbeat.monitor.settings import Settings
 from restbeat.monitor.window import MAX_WITHOUT_HEARTBEAT_S, SignalLevels, Window

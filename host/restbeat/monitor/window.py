@@ -1,4 +1,4 @@
-"""The analysis of one window of all channels: each channel's beats, their complement, the pads and movement."""
+"""One window of all channels: runs the beat detector on each, merges their beats, and finds movement and pad load."""
 
 from functools import cached_property
 

@@ -19,8 +19,8 @@ from restbeat.operations.selection import Span, calendar_of
 from restbeat.operations.streams import streams
 from restbeat.recording import Channel, Floats, Recording
 from restbeat.store import Store
+from restbeat.store.night_summary import Calendar
 from restbeat.store.raw import RawStore
-from restbeat.store.summary import Calendar
 
 SUFFIXES = {"minutes": ".csv", "beats": ".csv", "cuff": ".csv", "signals": ".edf"}
 READING_COLUMNS = ("time", "systolic", "diastolic", "pulse", "moved")

@@ -1,4 +1,4 @@
-"""Summarising each night once it is over, and then refitting the calibration.
+"""Notices when a night is over, then stores its summary, queues it for MQTT and refits the calibration.
 
 What is still to do is in the store, so downtime loses none of it.
 """
@@ -10,7 +10,7 @@ from datetime import date
 from restbeat import topics
 from restbeat.operations.calibration import refit
 from restbeat.store import Message, Night, Store
-from restbeat.store.summary import Calendar, night_message
+from restbeat.store.night_summary import Calendar, night_message
 
 MIN_ABSENCE_S = 3600  # to end a night: longer than any trip to the bathroom
 

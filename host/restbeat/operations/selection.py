@@ -8,8 +8,8 @@ from restbeat.config import Config
 from restbeat.errors import InputError
 from restbeat.files.times import parse_time
 from restbeat.store import Store
+from restbeat.store.night_summary import Calendar
 from restbeat.store.raw import RawStore
-from restbeat.store.summary import Calendar
 
 Span = tuple[float, float]
 ALL_TIME = (-inf, inf)

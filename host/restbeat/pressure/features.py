@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
+from restbeat.pressure.second_difference import wave_features
 from restbeat.pressure.shape import shape_features
 from restbeat.pressure.sine import sine_features
-from restbeat.pressure.waves import wave_features
 from restbeat.signals.series import BeatSeries, Trace
 
 MINUTE_S = 60

@@ -13,7 +13,7 @@ from restbeat.monitor import Beat, Minute
 from restbeat.recording import Floats
 from restbeat.signals.variability import spectrum, successive
 from restbeat.store import Store
-from restbeat.store.summary import Calendar, summarise
+from restbeat.store.night_summary import Calendar, summarise
 
 MAX_POINCARE_POINTS = 4000  # more points than this only blacken a Poincaré plot
 SPECTRUM_MINUTES = 5  # the Task Force's short-term window

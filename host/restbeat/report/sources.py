@@ -13,7 +13,7 @@ from restbeat.recording import Recording
 from restbeat.report.document import report_html
 from restbeat.report.night import describe, readings_during, stored_night
 from restbeat.store import Store
-from restbeat.store.summary import Calendar
+from restbeat.store.night_summary import Calendar
 
 
 def recording_report(

@@ -1,4 +1,4 @@
-"""The detector's input, made from a trace: a few bands and envelopes at about 100 Hz, levelled in amplitude."""
+"""The detector's input: each kind of sensor's frequency bands and envelopes, at about 100 Hz and of even amplitude."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache

@@ -99,7 +99,7 @@ def unexplained(series: BeatSeries, end_s: float) -> tuple[float, float]:
 
 
 def spliced(series: BeatSeries, part: BeatSeries) -> BeatSeries:
-    """`track` with `part` in place of its own beats there."""
+    """`series` with `part` in place of its own beats there."""
     early = series.where(series.time_s < part.time_s[0] - rhythm.SHORTEST_S)
     late = series.where(series.time_s > part.time_s[-1] + rhythm.SHORTEST_S)
     columns = zip(*((each.time_s, each.interval_ms, each.quality) for each in (early, part, late)), strict=True)

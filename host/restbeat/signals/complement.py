@@ -1,4 +1,4 @@
-"""The complement: one series of beats from several channels, each filling what the better ones missed."""
+"""Merges several channels' beats into one series, the complement, in which each fills what the better ones missed."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ MAX_RATE_RATIO = 1.25  # nor are they if their rates differ by this factor
 
 
 def measure_lag(series: BeatSeries, anchor: BeatSeries, usual_s: float) -> float | None:
-    """How far `track` trails `anchor`, or None if they disagree about the heart."""
+    """How far `series` trails `anchor`, or None if they disagree about the heart."""
     times = series.time_s[anchor.covers(series.time_s - usual_s)]
     if not 1 / MAX_RATE_RATIO < series.period_s / anchor.period_s < MAX_RATE_RATIO:
         return None

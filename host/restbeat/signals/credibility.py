@@ -1,4 +1,4 @@
-"""Whether beats that were found are a heart's. Matching finds some in any noise, and a pump has very good ones."""
+"""Rejects beats that come from noise, a machine or a second sleeper. Template matching finds some in any signal."""
 
 import numpy as np
 from scipy import linalg

@@ -26,7 +26,7 @@ def resample(
 
     Args:
         times: When each value was taken, rising.
-        values: A value, or a row of them, for each time.
+        values: A value for each time; or a row of them, if `interpolate` takes rows.
         grid: The times at which values are wanted.
         max_step: A longer step between two samples is a gap. In an array, each limit is for the step up to its sample.
         snap: A point that would be NaN takes the value of a sample that is less than this away.
@@ -36,7 +36,7 @@ def resample(
     before = after - 1
     since = grid - times[before]
     until = times[after] - grid
-    in_gap = since + until > np.broadcast_to(max_step, len(times))[after]
+    in_gap = times[after] - times[before] > np.broadcast_to(max_step, len(times))[after]
     unknown = in_gap | (since < 0) | (until < 0)
     snapped = unknown & (np.minimum(abs(since), abs(until)) < snap)
     nearest = np.where(since < until, before, after)

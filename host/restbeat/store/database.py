@@ -1,4 +1,4 @@
-"""The SQLite file: its tables, its version, who may open it, and what its errors mean."""
+"""The SQLite file: every table's columns, the format's version, who may open it, and what its errors mean."""
 
 import errno
 import os

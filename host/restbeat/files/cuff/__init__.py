@@ -1,7 +1,7 @@
 """Reading blood-pressure cuff measurements, from whatever an app exported or a person typed.
 
-`formats` turns any file into entries of text; `values` and `timing` give each its meaning; this module reads
-them together, since the order of day and month, and who is in a file, show only in the whole.
+`formats` turns any file into entries of text; `values` and `reading_times` give each its meaning; this module
+reads them together, since the order of day and month, and who is in a file, show only in the whole.
 """
 
 from collections import defaultdict
@@ -16,7 +16,7 @@ from restbeat.errors import InputError
 from restbeat.files.cuff.columns import Entry
 from restbeat.files.cuff.formats import file_entries
 from restbeat.files.cuff.people import choose_person, name_banks
-from restbeat.files.cuff.timing import UNREADABLE, carry_dates, check_stamp, stamp_of
+from restbeat.files.cuff.reading_times import UNREADABLE, carry_dates, check_stamp, stamp_of
 from restbeat.files.cuff.values import join_kinds, values_of
 from restbeat.files.dates import choose_order, order_in
 from restbeat.files.text import counted

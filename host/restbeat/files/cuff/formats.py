@@ -12,10 +12,10 @@ from restbeat.errors import InputError
 from restbeat.files import words
 from restbeat.files.cuff.apple import apple_entries, is_apple_export
 from restbeat.files.cuff.columns import Entry
+from restbeat.files.cuff.free_text import NoHeader
 from restbeat.files.cuff.people import names_a_person
 from restbeat.files.cuff.sheet import sheet_entries
 from restbeat.files.cuff.tree import json_entries, xml_entries
-from restbeat.files.cuff.typed import NoHeader
 from restbeat.files.tables import MAX_ROW_CHARACTERS, check_lengths, check_text, first_bytes, is_workbook, sheets
 from restbeat.files.text import HEAD_BYTES, MAX_TEXT_BYTES, decode, fold, plain, quoted
 

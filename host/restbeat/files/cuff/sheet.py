@@ -15,9 +15,9 @@ from restbeat.files.cuff.columns import (
     has_time,
     header_score,
 )
+from restbeat.files.cuff.free_text import NoHeader, typed_rows
+from restbeat.files.cuff.other_layouts import CLOCK, aligned_rows, form_rows, transposed_rows
 from restbeat.files.cuff.people import names_a_person
-from restbeat.files.cuff.shapes import CLOCK, aligned_rows, form_rows, transposed_rows
-from restbeat.files.cuff.typed import NoHeader, typed_rows
 from restbeat.files.tables import SEPARATORS, Row, split_line, split_rows
 from restbeat.files.text import fold
 

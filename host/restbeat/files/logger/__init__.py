@@ -1,4 +1,4 @@
-"""Reading a recording from CSV or plain text, as loggers, terminals and spreadsheets write it.
+"""Reading a recording from CSV or plain text, as data loggers, terminals and spreadsheets write it.
 
 `lines` reads the text, `layout` tells how the lines divide, `header` and `columns` what each column holds; `table`
 reads the numbers, `clock` turns a time column into seconds, and `resampling` makes even channels of the rows.

@@ -1,4 +1,4 @@
-"""Reading the lines of a text log or a workbook, a batch at a time."""
+"""Reading a data logger's file as batches of lines, which are not yet split into cells."""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Cuff readings typed as lines, such as `6 March 2024 23:10  131/84  66`."""
+"""Cuff readings that a person typed as free text, such as `6 March 2024 23:10  131/84  66`."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""Writing a pulse wave as CSV, beside the sine model fitted to each of its beats."""
+"""The CSV of `restbeat wave`: a pulse wave, beside the sine model fitted to each of its beats."""
 
 from collections.abc import Iterator
 from typing import IO

@@ -1,4 +1,4 @@
-"""A night's summary figures, and the calendar that says where one night ends and the next begins. No I/O."""
+"""Computes the fields of a night's summary, as stored and sent on MQTT, and the times at which nights begin."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

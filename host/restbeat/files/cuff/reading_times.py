@@ -1,4 +1,4 @@
-"""The date, time and zone of each reading in a cuff's export."""
+"""Choosing each reading's date, time and zone from its cells in a cuff's export."""
 
 import re
 from dataclasses import replace

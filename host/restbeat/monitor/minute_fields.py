@@ -1,4 +1,4 @@
-"""Computes a minute's beats and fields, such as heart rate, breathing and movement, from its window.
+"""Computes the values of a minute's fields, such as heart rate, breathing and movement, from its window's beats.
 
 Times count from the start of the minute.
 """
@@ -20,7 +20,8 @@ from restbeat.signals.variability import spread
 
 MIN_MEASURED_S = 10.0  # of intervals, for a heart rate to stand for even a part of a minute
 MIN_COVERAGE = 0.3  # share of the minute under intervals, for the rate to stand for all of it
-MIN_PRESENT_S = 5.0  # of load or of beats: less is somebody making the bed
+MIN_PRESENT_S = 5.0  # of load or of beats: less may be a hand on the bed, or chance
+MIN_OCCUPIED_SHARE = 0.3  # of a minute at a person's signal level, to stand in for beats and pads
 MIN_MOVEMENT = 0.1  # share of a minute from which movement is the likely reason for a missing figure
 MIN_SIGNAL_SHARE = 0.5  # of a minute: with fewer samples, their loss is the likely reason
 MAX_BEAT_SHIFT_S = 0.2  # two windows may time one beat on different waves of it; further apart, they are two beats
@@ -93,7 +94,7 @@ def minute_figures(
     loaded_s = window.pad_loaded(window.time_s[inside]).sum() * STEP_S
     rejection = next((series.rejection for series in window.channel_beats.values() if series.rejection), None)
     occupied = max(loaded_s, measured.measured_s) >= MIN_PRESENT_S or (rejection and not window.settings.require_pad)
-    if not occupied and window.occupied_by_level(usual)[inside].mean() < MIN_COVERAGE:
+    if not occupied and window.occupied_by_level(usual)[inside].mean() < MIN_OCCUPIED_SHARE:
         if not window.pads and (sampled & inside).sum() * STEP_S < 2 * MIN_MEASURED_S:
             return {"note": "no signal"}
         return {"present": False, "coverage": 0.0, "note": "nobody there"}
