@@ -33,15 +33,15 @@ def resample(
         interpolate: Gives the values between samples; by default, along straight lines.
     """
     after = np.searchsorted(times, grid).clip(1, len(times) - 1)
-    before = after - 1
-    since = grid - times[before]
-    until = times[after] - grid
-    in_gap = times[after] - times[before] > np.broadcast_to(max_step, len(times))[after]
-    unknown = in_gap | (since < 0) | (until < 0)
-    snapped = unknown & (np.minimum(abs(since), abs(until)) < snap)
-    nearest = np.where(since < until, before, after)
-
+    in_gap = times[after] - times[after - 1] > np.broadcast_to(max_step, len(times))[after]
+    unknown = np.flatnonzero(in_gap | (grid < times[0]) | (grid > times[-1]))
     samples = interpolate(grid, times, values)
     samples[unknown] = np.nan
-    samples[snapped] = values[nearest[snapped]]
+
+    after = after[unknown]
+    since = grid[unknown] - times[after - 1]
+    until = times[after] - grid[unknown]
+    snapped = np.minimum(abs(since), abs(until)) < snap
+    nearest = np.where(since < until, after - 1, after)
+    samples[unknown[snapped]] = values[nearest[snapped]]
     return samples
