@@ -13,6 +13,7 @@ Floats = NDArray[np.float64]
 HEART_CHANNELS = ("bcg", "bcg2", "pcg", "ppg")
 PAD_CHANNELS = ("fsr_back", "fsr_seat", "fsr_bed")
 CHANNELS = (*HEART_CHANNELS, *PAD_CHANNELS, "ecg")
+MAX_MAGNITUDE = 1e30  # a larger number in a file is damage, and arithmetic on it could overflow
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,6 @@ from restbeat_wire.messages import Channel
 
 BANDS_HZ = {"bcg": (1, 10), "pcg": (20, 200), "ppg": (0.7, 6)}  # where the heart is, in each kind of signal
 MIN_SAMPLES_PER_CYCLE = 4  # at a band's low edge: with fewer, less than an octave of it lies below half the rate
-MAX_BAND_EDGE = 0.45  # of the sample rate: a filter's edge must stay below half of it
 MIN_SWING_STEPS = 40  # across a beat: with fewer, the ADC's steps and noise blur its waves
 MIN_COVERAGE = 0.5  # share of the time under beat intervals: somebody who keeps still should give most of it
 
@@ -87,7 +86,7 @@ def check_signal(trace: Trace, channel: Channel) -> list[Finding]:
     low_hz, high_hz = BANDS_HZ[kind]
     if trace.rate_hz < MIN_SAMPLES_PER_CYCLE * low_hz:
         return [Finding(f"sampled too slowly for a {kind}", "Use the kit's own rates.")]
-    heart = band_pass(trace.samples, trace.rate_hz, low_hz, min(high_hz, MAX_BAND_EDGE * trace.rate_hz))
+    heart = band_pass(trace.samples, trace.rate_hz, low_hz, high_hz)
     swing = float(np.median([np.ptp(piece) for piece in _pieces(np.nan_to_num(heart), 2 * trace.rate_hz)]))
     size = f"{swing * 1000:.3g} mV" if channel.adc else f"{swing:.3g}"
     if hum := _hum(trace, low_hz, high_hz):

@@ -10,7 +10,7 @@ from pathlib import Path
 from queue import SimpleQueue
 from threading import Event
 
-from restbeat.config import Mqtt, load_config
+from restbeat.config import MQTT_PORT, WEB_PORT, Mqtt, load_config
 from restbeat.daemon.main_loop import Daemon
 from restbeat.errors import InputError
 from restbeat.offline.analyze import measure
@@ -27,8 +27,8 @@ LAST_NIGHT_SEED = 6  # a night on which the pressure moves, so that there is som
 CYCLE_S = 1200  # tonight's script repeats after this long
 HEAD_START_S = 60  # sampled at once, so that the first minute comes soon at any speed
 SUBSCRIBE_TIMEOUT_S = 30  # the broker is in this process, so this is generous
-MQTT_PORTS = (1883, 0)  # the usual one, or else any that is free
-WEB_PORTS = (8450, 0)
+MQTT_PORTS = (MQTT_PORT, 0)  # the usual one, or else any that is free
+WEB_PORTS = (WEB_PORT, 0)
 CONFIG = """\
 [mqtt]
 listen = "127.0.0.1:{mqtt_port}"

@@ -14,13 +14,12 @@ import numpy as np
 from restbeat.errors import InputError
 from restbeat.files.binary import Records
 from restbeat.files.labels import RecordingFile, choose_channels
-from restbeat.recording import Channel, Floats
+from restbeat.recording import MAX_MAGNITUDE, Channel, Floats
 
 KINDS = {(1, 1): "u1", (1, 2): "i2", (1, 3): "i3", (1, 4): "i4", (3, 4): "f4", (3, 8): "f8"}  # by format tag and bytes
 EXTENSIBLE = 0xFFFE  # a format tag which says that the real one comes later in the chunk
 MAX_CHUNKS = 1000  # before the samples; real files have a handful
 MAX_TRACKS = 64  # more is taken for a damaged header
-MAX_FLOAT_SAMPLE = 1e30  # sound runs from -1 to 1, so this is damage, and becomes a gap
 LOUDNESS_PIECES = 20  # spread over each track, so that a long file need not be read whole
 LOUDNESS_PIECE_SAMPLES = 20_000
 
@@ -43,7 +42,7 @@ def read_wav(path: Path, wanted: Mapping[str, str]) -> RecordingFile:
         def read(first: int, stop: int) -> Floats:
             samples = records.samples(slice(index * sample_bytes, (index + 1) * sample_bytes), kind, first, stop)
             if kind.startswith("f"):
-                return np.where(np.abs(samples) < MAX_FLOAT_SAMPLE, samples, np.nan)
+                return np.where(np.abs(samples) < MAX_MAGNITUDE, samples, np.nan)
             return samples
 
         scale = (1.0, 0.0) if sample_bytes <= 2 else None

@@ -27,7 +27,6 @@ READING_COLUMNS = ("time", "systolic", "diastolic", "pulse", "moved")
 # The range of --rate: wide for a heart's signals, so that a rate outside it is taken for a slip.
 MIN_RATE_HZ = 1
 MAX_RATE_HZ = 10_000
-MAX_DOWNSAMPLING = 1000  # `change_rate` takes the ratio of two rates as a fraction with a denominator up to this
 MAX_PADDED_GAP_DAYS = 31  # padding more than this is hardly ever meant, and takes gigabytes
 FILTER_MARGIN_SAMPLES = 32  # the resampling filter reaches ten samples of the slower rate to each side
 
@@ -64,6 +63,8 @@ def reading_row(reading: CuffReading, calendar: Calendar) -> Sequence[str]:
 
 def resampled(channel: Channel, rate_hz: float) -> Channel:
     """The channel at exactly this rate, read on demand."""
+    from restbeat.signals.filters import MAX_DOWNSAMPLING
+
     if rate_hz == channel.rate_hz:
         return channel
     if rate_hz * MAX_DOWNSAMPLING < channel.rate_hz:
@@ -73,7 +74,7 @@ def resampled(channel: Channel, rate_hz: float) -> Channel:
 
 
 def _read_at(channel: Channel, rate_hz: float, first: int, stop: int) -> Floats:
-    from restbeat.signals.filters import change_rate
+    from restbeat.signals.filters import MAX_DOWNSAMPLING, change_rate
     from restbeat.signals.series import Trace
 
     ratio = rate_hz / channel.rate_hz

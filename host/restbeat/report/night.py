@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from restbeat.cuff import CuffReading
-from restbeat.monitor import Beat, Minute
+from restbeat.monitor import Minute
+from restbeat.monitor.hrv import measured
 from restbeat.recording import Floats
 from restbeat.signals.variability import spectrum, successive
 from restbeat.store import Store
@@ -85,13 +86,8 @@ def _intervals(minute: Minute) -> Floats:
     """Rows of time and measured interval. A minute that was not good enough for a variability is one gap."""
     if not minute.beats or minute.rmssd_ms is None:
         return np.array([(minute.time_s, nan)])
-    return np.array([(beat.time_s, _measured_ms(beat)) for beat in minute.beats])
-
-
-def _measured_ms(beat: Beat) -> float:
-    if beat.interpolated:
-        return nan
-    return beat.interval_ms or nan
+    series = measured(minute.beats)
+    return np.column_stack([series.time_s, series.interval_ms])
 
 
 def _poincare(beats: list[Floats]) -> dict[str, list[float]]:

@@ -11,6 +11,7 @@ from restbeat.signals.series import Trace
 
 MAX_CORNER_SHARE = 0.45  # of the sampling rate: a corner closer to half of it makes the filter ring
 SETTLING_CYCLES = 1.5  # cycles of the slowest response, added at each end
+MAX_DOWNSAMPLING = 1000  # the largest denominator in a ratio of rates, which bounds the length of its filter
 
 
 def bridge(samples: Floats) -> Floats:
@@ -58,7 +59,7 @@ def change_rate(trace: Trace, rate_hz: float) -> Trace:
     """
     from scipy.signal import resample_poly
 
-    ratio = Fraction(rate_hz / trace.rate_hz).limit_denominator(1000)
+    ratio = Fraction(rate_hz / trace.rate_hz).limit_denominator(MAX_DOWNSAMPLING)
     if ratio == 1 or len(trace.samples) < 2:
         return trace
     known = bridge(trace.samples)

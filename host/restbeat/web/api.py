@@ -13,7 +13,7 @@ from restbeat.config import Config
 from restbeat.errors import InputError
 from restbeat.files import read_cuff
 from restbeat.files.models import load_model
-from restbeat.files.times import parse_duration
+from restbeat.files.times import EPOCH_YEAR, parse_duration
 from restbeat.operations import calibration, nights
 from restbeat.operations.selection import ALL_TIME, calendar_of
 from restbeat.pressure import Model
@@ -25,7 +25,6 @@ from restbeat.web.daemon_view import DaemonView
 
 WAVE_RATE_HZ = 100  # about a point for each pixel of a ten-second plot
 MAX_SUFFIX_CHARACTERS = 8  # of an upload's name, with the dot: it goes into a temporary file's name
-MIN_NIGHT_YEAR = 1970  # stored times count from it
 MAX_NIGHT_YEAR = 9998  # a night ends on the next day, and Python's dates end with 9999
 
 Json = dict[str, Any]
@@ -153,7 +152,7 @@ class Api:
 def _date(text: str) -> date:
     with suppress(ValueError):
         night = date.fromisoformat(text)
-        if MIN_NIGHT_YEAR <= night.year <= MAX_NIGHT_YEAR:
+        if EPOCH_YEAR <= night.year <= MAX_NIGHT_YEAR:
             return night
     raise InputError(f"{text!r} is not a night; give the date of its evening, such as 2025-03-01, or `last`")
 

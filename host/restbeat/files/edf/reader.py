@@ -14,14 +14,13 @@ from restbeat.errors import InputError
 from restbeat.files.binary import Records
 from restbeat.files.edf import layout
 from restbeat.files.labels import RecordingFile, choose_channels
-from restbeat.recording import Channel, Floats
+from restbeat.recording import MAX_MAGNITUDE, Channel, Floats
 
 Fields = dict[str, str]
 ONSET = re.compile(rb"[+-]\d+(?:\.\d*)?(?=[\x14\x15])")
 GAP = re.compile(rb"\+(\d+\.?\d*)\x15(\d+\.?\d*)\x14" + layout.GAP.encode() + rb"(\w+)\x14")
 EXACT_FIELD = re.compile(r"(\w+)=(-?\d+\.?\d*(?:e[+-]\d\d)?)(?!\S)")  # such as `rate_hz=250.0013`
 MAX_SIGNALS = 9999  # the field has four characters, in which `9e99` fits too
-MAX_MAGNITUDE = 1e30  # a larger number in the header is damage, and arithmetic on it could overflow
 MIN_RECORD_S = 1e-6  # rates are found by dividing by the duration
 MAX_ONSET_S = 1e9  # over 30 years after the start: a later record's time is damage
 MAX_RATE_DIFFERENCE = 0.01  # share by which the exact rate may differ from the standard fields'; more shows an edit

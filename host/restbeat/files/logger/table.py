@@ -14,12 +14,11 @@ from restbeat.files.logger.clock import TextClock
 from restbeat.files.logger.layout import Layout
 from restbeat.files.tables import Row
 from restbeat.files.text import counted, quoted
-from restbeat.recording import Floats
+from restbeat.recording import MAX_MAGNITUDE, Floats
 
 MIN_BULK_LINES = 200  # a batch that NumPy refuses is divided down to this, so a bad line slows only its neighbours
 BATCH_PARTS = 16  # at each division
 MAX_DAMAGED_SHARE = 0.25  # of the rows; more is a layout that was misunderstood, not damage
-MAX_MAGNITUDE = 1e30  # beyond this a number is damage, and its square would overflow
 
 
 @dataclass
